@@ -1,0 +1,1 @@
+"""Filtering and quality control, with no knowledge of satellites."""

@@ -1,0 +1,1 @@
+"""Measurements to positions: standalone, RTK and PPP."""

@@ -1,0 +1,1 @@
+"""A seeded drive with faults, for the demo and for tests."""

@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from gnss_ekf_node.blas import pin_to_one_thread
+
+pin_to_one_thread()
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    folder = Path(os.environ.get("GNSS_EKF_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no recordings in {folder}: set GNSS_EKF_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(autouse=True)
+def own_ros_home(tmp_path_factory, monkeypatch):
+    """No two tests share an ephemeris cache."""
+    monkeypatch.setenv("ROS_HOME", str(tmp_path_factory.mktemp("ros_home")))
