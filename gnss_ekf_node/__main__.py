@@ -1,0 +1,8 @@
+"""`python -m gnss_ekf_node` is the `gnss-ekf` command."""
+
+import sys
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,120 @@
+"""The `gnss-ekf` command: picks a subcommand, and turns whatever goes wrong into a message and a status."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+
+from .. import __version__
+from ..blas import pin_to_one_thread
+from ..errors import InputError
+
+PROGRAM = "gnss-ekf"
+# Each is a module beside this one with add_arguments(parser) and run(arguments), imported only when called.
+COMMANDS = {
+    "solve": "turn a bag, a receiver log or RINEX into positions",
+    "report": "draw a solution as one HTML page",
+    "info": "say what a file holds, and what is missing for a fix",
+    "play": "publish a bag or a log on ROS topics",
+    "bag": "write a log as a rosbag of driver messages",
+    "track": "filter each satellite's range and ionosphere",
+    "demo": "solve a simulated drive with faults, or a log of yours",
+}
+WRONG_CALL = 2
+INTERNAL_ERROR = 70
+# As a shell reports death by a signal: 128 and the signal's number.
+INTERRUPTED, BROKEN_PIPE, TERMINATED = 130, 141, 143
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    pin_to_one_thread()
+    try:
+        with _warnings_on_stderr(), _unwinding_on_sigterm():
+            status = _run(list(sys.argv[1:] if argv is None else argv))
+            sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
+    except BrokenPipeError:
+        _flush_or_drop_stdout()
+        return BROKEN_PIPE
+    except InputError as error:
+        return _fail(f"error: {error}", WRONG_CALL)
+    except OSError as error:
+        name = f"{error.filename}: " if error.filename else ""
+        return _fail(f"error: {name}{error.strerror or error}", WRONG_CALL)
+    except Exception as error:
+        if os.environ.get("GNSS_EKF_DEBUG"):
+            raise
+        return _fail(f"internal error: {error!r}. GNSS_EKF_DEBUG=1 shows where", INTERNAL_ERROR)
+
+
+def _run(words: list[str]) -> int:
+    try:
+        name = _command_parser().parse_args(words[:1]).command
+        command = import_module(f".{name}", __package__)
+        # No abbreviations: a script that used one would break when a flag is added.
+        parser = argparse.ArgumentParser(
+            prog=f"{PROGRAM} {name}", description=COMMANDS[name], allow_abbrev=False
+        )
+        command.add_arguments(parser)
+        parse = parser.parse_args if "--" in words else parser.parse_intermixed_args
+        arguments = parse(words[1:])
+    except SystemExit as stop:  # argparse has printed the help, the version or its complaint
+        return int(stop.code or 0)
+    return command.run(arguments)
+
+
+def _command_parser() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:8}{purpose}" for name, purpose in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog=PROGRAM,
+        description=f"Positions from raw GNSS measurements.\n\ncommands:\n{listing}",
+        epilog=f"'{PROGRAM} COMMAND --help' describes a command.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=", ".join(COMMANDS))
+    return parser
+
+
+@contextmanager
+def _warnings_on_stderr() -> Iterator[None]:
+    handler = logging.StreamHandler()
+    handler.setLevel(logging.WARNING)
+    erase_progress_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+    handler.setFormatter(logging.Formatter(f"{erase_progress_bar}{PROGRAM}: warning: %(message)s"))
+    logger = logging.getLogger("gnss_ekf_node")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Python's default is to die on the spot, which would leave half-written files behind."""
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _fail(message: str, status: int) -> int:
+    _flush_or_drop_stdout()
+    with suppress(OSError):
+        print(f"{PROGRAM}: {message}", file=sys.stderr)
+    return status
+
+
+def _flush_or_drop_stdout() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:  # or the interpreter would try again as it exits, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

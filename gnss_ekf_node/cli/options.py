@@ -1,0 +1,55 @@
+"""Flags that several commands share."""
+
+import argparse
+import datetime
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+_GPS_ORIGIN = datetime.date(1980, 1, 6)
+
+
+def add_date(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--date", type=_date, metavar="YYYY-MM-DD", help="the day of a stream that carries no week number"
+    )
+
+
+def add_parameters(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--params-file", type=Path, action="append", default=[], metavar="YAML",
+        help="parameters, as the node takes them or as plain 'name: value' lines; a later file wins",
+    )  # fmt: skip
+    parser.add_argument(
+        "-p", "--param", action="append", default=[], metavar="NAME:=VALUE",
+        help="set one parameter, over any file",
+    )  # fmt: skip
+
+
+def parameters(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values that the parameter files give, and those that -p gives."""
+    if not (arguments.params_file or arguments.param):
+        return {}, {}
+    from ..formats.parameter_file import parse_assignments, read_parameter_file
+    from ..positioning.config import Config
+
+    from_files: dict[str, Any] = {}
+    for path in arguments.params_file:
+        for name, value, line in read_parameter_file(path):
+            try:
+                Config().updated({name: value})
+            except InputError as error:
+                raise InputError(f"{path}, line {line}: {error}") from None
+            from_files[name] = value
+    return from_files, parse_assignments(arguments.param)
+
+
+def _date(text: str) -> datetime.date:
+    try:
+        date = datetime.datetime.strptime(text.strip(), "%Y-%m-%d").date()
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2024-06-24") from None
+    if date < _GPS_ORIGIN:
+        raise argparse.ArgumentTypeError(f"{date} is before GPS time began, on {_GPS_ORIGIN}")
+    return date

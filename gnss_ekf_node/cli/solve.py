@@ -1,0 +1,181 @@
+"""`gnss-ekf solve`: files in, positions out."""
+
+import argparse
+import logging
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.reader import read
+from ..gnss.epoch import Epoch
+from ..gnss.records import FromBase, Product, Record
+from ..positioning.config import Config
+from ..positioning.health import Health
+from ..positioning.navigator import Navigator
+from ..positioning.solution import Solution, Status
+from . import options
+from .output_file import STANDARD_OUTPUT, check_outputs, whole_file
+from .progress import progress_bar
+from .writers import writer_for
+
+logger = logging.getLogger(__name__)
+
+NO_FIX = 1
+_HOW_TO_GIVE_A_BASE = "give --base FILE, or a bag with an rtcm topic"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # fmt: off
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE",
+        help="the rover's bag, log or RINEX, and any navigation, orbit, clock and antenna files")
+    parser.add_argument(
+        "-o", "--output", type=Path, default=STANDARD_OUTPUT, metavar="OUT",
+        help="a .csv, .tum or .geojson file (default: CSV on standard output)")
+    parser.add_argument(
+        "--mode", type=str.lower, choices=("standalone", "rtk", "ppp"),
+        help="default: RTK where there is a base, else standalone")
+    parser.add_argument(
+        "--base", type=Path, action="append", default=[], metavar="FILE",
+        help="the base station's data; implies RTK; repeat it for several files")
+    parser.add_argument(
+        "--base-ecef", nargs=3, type=float, metavar=("X", "Y", "Z"),
+        help="the base antenna's position in metres, over what its data says")
+    options.add_date(parser)
+    options.add_parameters(parser)
+    parser.add_argument(
+        "--preload", action="store_true",
+        help="collect the ephemerides from the whole log first, so that its opening seconds get fixes")
+    parser.add_argument("--smooth", action="store_true", help="let later measurements improve earlier positions")
+    parser.add_argument("--report", type=Path, metavar="HTML", help="also draw the solution as one page")
+    parser.add_argument(
+        "--truth", type=Path, metavar="FILE", help="a reference for the report: a trajectory CSV or X Y Z")
+    # fmt: on
+
+
+def run(arguments: argparse.Namespace) -> int:
+    start_s = time.perf_counter()
+    config = _config(arguments)
+    named = [Path(name).expanduser() for name in (*config.navigation_files, *config.product_files)]
+    files = [*arguments.files, *named]
+    _check_call(arguments, config, files)
+
+    navigator, tally = Navigator(config), _Tally()
+    rows_on_screen = arguments.output == STANDARD_OUTPUT and sys.stdout.isatty()
+    try:
+        with progress_bar("solving", wanted=not rows_on_screen) as progress:
+            records = read(
+                *files, base=arguments.base, date=arguments.date, preload=arguments.preload, progress=progress
+            )
+            solutions = _solve(navigator, tally.watch_records(records, config), arguments.smooth)
+            _write(tally.watch_solutions(solutions), arguments, config)
+    except _NoFixError:
+        print(f"gnss-ekf: no fix: {navigator.health.reason}", file=sys.stderr)
+        return NO_FIX
+    tally.warn_of_missed_mode(config, navigator.health)
+    print(f"{tally.summary(navigator.health)}, in {time.perf_counter() - start_s:.1f} s", file=sys.stderr)
+    return 0
+
+
+def _config(arguments: argparse.Namespace) -> Config:
+    """Flags win over -p, and -p over parameter files."""
+    from_files, assigned = options.parameters(arguments)
+    values = from_files | ({"mode": "rtk"} if arguments.base else {}) | assigned
+    if arguments.mode:
+        values["mode"] = arguments.mode
+    if arguments.base_ecef:
+        values["base_ecef"] = arguments.base_ecef
+    return Config().updated(values)
+
+
+def _check_call(arguments: argparse.Namespace, config: Config, files: list[Path]) -> None:
+    inputs = [*files, *arguments.base, *arguments.params_file, arguments.truth]
+    check_outputs([arguments.output, arguments.report], inputs)
+    if arguments.truth and not arguments.report:
+        raise InputError("--truth is the report's reference: add --report REPORT.html")
+    if arguments.base and config.mode in ("standalone", "ppp"):
+        logger.warning("--base is not used in %s mode", config.mode)
+    if config.mode == "rtk" and not arguments.base:
+        from ..formats.bag import is_bag
+
+        if all(path.exists() and not is_bag(path) for path in arguments.files):
+            raise InputError(f"RTK needs a base station's observations: {_HOW_TO_GIVE_A_BASE}")
+
+
+def _solve(navigator: Navigator, records: Iterable[Record], smoothed: bool) -> Iterator[Solution]:
+    if not smoothed:
+        return navigator.run(records)
+    from ..positioning.smoothing import smooth
+
+    return smooth(navigator, records)
+
+
+def _write(solutions: Iterator[Solution], arguments: argparse.Namespace, config: Config) -> None:
+    writer = writer_for(arguments.output, config.datum)
+    if not arguments.report:
+        with whole_file(arguments.output) as file:
+            file.writelines(writer(solutions))
+        return
+    from .report import Recorder
+
+    # The reference is read and both files are opened first, so that a mistake shows before the long part.
+    recorder = Recorder(arguments.truth)
+    with whole_file(arguments.report) as page:
+        with whole_file(arguments.output) as file:
+            file.writelines(writer(recorder.watch(solutions)))
+        page.write(recorder.page(", ".join(path.name for path in arguments.files)))
+
+
+class _NoFixError(Exception):
+    """Unwinds the writers, so that no empty file takes the place of a good one."""
+
+
+@dataclass
+class _Tally:
+    """What passed through the navigator."""
+
+    statuses: Counter[Status] = field(default_factory=Counter)
+    faults: int = 0
+    has_base: bool = False
+    has_products: bool = False
+
+    def watch_records(self, records: Iterable[Record], config: Config) -> Iterator[Record]:
+        for record in records:
+            if isinstance(record, Product):
+                self.has_products = True
+            elif isinstance(record, FromBase):
+                self.has_base = True
+            elif config.mode == "ppp" and not self.has_products and isinstance(record, Epoch):
+                raise InputError(
+                    "PPP needs precise products: add the day's SP3 orbit and RINEX clock files to the inputs"
+                )
+            yield record
+
+    def watch_solutions(self, solutions: Iterable[Solution]) -> Iterator[Solution]:
+        for solution in solutions:
+            self.statuses[solution.status] += 1
+            self.faults += len(solution.faults)
+            yield solution
+        if not self.statuses:
+            raise _NoFixError
+
+    def warn_of_missed_mode(self, config: Config, health: Health) -> None:
+        rtk_wanted = config.mode == "rtk" or (config.mode == "auto" and self.has_base)
+        if rtk_wanted and not self.has_base:
+            logger.warning("RTK was never reached: no input holds a base's data; %s", _HOW_TO_GIVE_A_BASE)
+        elif rtk_wanted and not self.statuses[Status.RTK_FIXED] + self.statuses[Status.RTK_FLOAT]:
+            logger.warning("RTK was never reached: %s", health.rtk.reason)
+        elif config.mode == "ppp" and not self.statuses[Status.PPP]:
+            logger.warning("PPP was never reached: %s", health.ppp_reason)
+
+    def summary(self, health: Health) -> str:
+        modes = ", ".join(f"{count} {status.value}" for status, count in self.statuses.most_common())
+        dropped = (
+            f", {health.dropped_epochs} duplicate or late epochs dropped" if health.dropped_epochs else ""
+        )
+        positions = f"{self.statuses.total()} positions from {health.epochs} epochs"
+        return f"{positions} ({modes}), {self.faults} faults corrected{dropped}"
