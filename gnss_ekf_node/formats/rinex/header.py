@@ -1,0 +1,76 @@
+"""What all RINEX headers share: labelled lines, the version line and calendar dates."""
+
+import re
+from dataclasses import dataclass
+from itertools import chain
+
+from ...errors import InputError
+from ...gnss import gps_time
+from ..compression import Chunks
+
+MAX_HEADER_BYTES = 1 << 20
+_LABEL_COLUMN = 60
+_VERSION_LABEL = "RINEX VERSION / TYPE"
+_END = re.compile(rb"END OF HEADER[ \t]*(\n|\Z)")
+
+
+@dataclass(frozen=True)
+class Version:
+    number: float
+    kind: str  # "O" for observations, "N" for navigation, ...
+    system: str  # a system's letter, "M" for mixed, or blank
+
+
+def version_of(opening: str) -> Version | None:
+    """What the first line declares; None if it is not RINEX."""
+    line = opening[:200].partition("\n")[0]
+    if _VERSION_LABEL not in line:
+        return None
+    # Counted from the label, so that a first line which lost its leading blanks still reads.
+    line = line[: line.index(_VERSION_LABEL)].rjust(_LABEL_COLUMN)
+    try:
+        return Version(float(line[:20]), line[20].upper(), line[40].upper())
+    except ValueError:
+        return None
+
+
+def labelled(line: bytes) -> tuple[str, str]:
+    """A header line's label and its 60 columns of content."""
+    text = line.decode("latin-1")
+    if not line.isascii():
+        # Writers pad UTF-8 by bytes, editors by characters: the label must start at its column.
+        as_characters = line.decode("utf-8", "replace")
+        if as_characters[_LABEL_COLUMN:].rstrip() in ("REC # / TYPE / VERS", "ANT # / TYPE", "COMMENT"):
+            text = as_characters
+    return text[_LABEL_COLUMN:].strip(), text[:_LABEL_COLUMN]
+
+
+def split_header(blocks: Chunks) -> tuple[Version, list[tuple[str, str]], Chunks]:
+    """The version, the header's labelled lines, and the blocks after it."""
+    text = b""
+    for block in blocks:
+        text += block
+        if end := _END.search(text):
+            break
+        if len(text) > MAX_HEADER_BYTES:
+            raise InputError(f"its RINEX header has no END OF HEADER within {MAX_HEADER_BYTES} bytes")
+    else:
+        raise InputError("it ends inside its RINEX header")
+    lines = [line for line in text[: end.start()].split(b"\n") if line.strip()]
+    version = version_of(lines[0].decode("latin-1"))
+    if version is None or not 2 <= version.number < 5:
+        found = "unreadable" if version is None else f"{version.number:g}"
+        raise InputError(f"its RINEX version is {found}; versions 2, 3 and 4 are accepted")
+    return version, [labelled(line) for line in lines], chain([text[end.end() :]], blocks)
+
+
+def parse_time_ns(text: str | bytes) -> int:
+    """Year, month, day, hour, minute and second, counted in their own time scale."""
+    *whole, second_text = text.split()
+    year, month, day, hour, minute = map(int, whole)
+    second = float(second_text)
+    if year < 100:
+        year += 2000 if year < 80 else 1900
+    if not (1980 <= year < 2200 and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second < 61):
+        raise ValueError(f"{text!r} is not a time")
+    return gps_time.from_calendar(year, month, day, hour, minute, second)

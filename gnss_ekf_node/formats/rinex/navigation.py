@@ -1,0 +1,192 @@
+"""Navigation files: ephemerides, Klobuchar coefficients and leap seconds."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from ...gnss import gps_time
+from ...gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
+from ...gnss.records import Broadcast
+from ...gnss.signals import SYSTEM_LETTERS, System, parse_satellite, system_of
+from .. import text
+from ..compression import Chunks
+from ..protocol import SourceState
+from .header import Version, parse_time_ns, split_header, version_of
+
+_FIELD_COLUMNS = 19
+_KEPLER_LINES = 8
+_MAX_RECORD_LINES = 16
+_GLONASS_STEP_NS = 900 * gps_time.SECOND_NS
+_WHOLE_NUMBER = re.compile(r"E[-+]\d\d+$")
+_SYSTEM_OF_KIND_2 = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J"}
+_SUPPORTED_4 = {"GLNAV", "JLNAV", "EINAV", "EFNAV", "CD1", "CD2", "CD1D2", "RFDMA"}
+_KLOBUCHAR_SYSTEMS = {"GPS": System.GPS, "QZS": System.QZSS, "BDS": System.BEIDOU}
+_SKIPPED_SYSTEMS = {"S": "SBAS", "I": "NavIC"}
+
+
+def recognise(opening: str) -> bool:
+    version = version_of(opening)
+    return version is not None and version.kind in _SYSTEM_OF_KIND_2
+
+
+def read(blocks: Chunks, source: SourceState) -> Iterator[Broadcast]:
+    version, header, blocks = split_header(blocks)
+    yield from _from_header(version, header, source)
+    malformed = False
+    for lines in _records(text.lines(blocks), version):
+        source.damaged += malformed
+        try:
+            record, malformed = _decode(lines, version, source), False
+        except (ValueError, IndexError):
+            record, malformed = None, True
+        if record is not None:
+            source.decoded["RINEX ionosphere" if isinstance(record, Klobuchar) else "RINEX ephemeris"] += 1
+            yield record
+    source.truncated |= malformed
+
+
+def _from_header(version: Version, header: list[tuple[str, str]], source: SourceState) -> Iterator[Broadcast]:
+    halves: dict[str, tuple[float, ...]] = {}
+    for label, content in header:
+        try:
+            if label == "IONOSPHERIC CORR" and content[:3] in _KLOBUCHAR_SYSTEMS:
+                halves.setdefault(content[:4], tuple(_numbers(content[5:53], 4, 12)))
+            elif label in ("ION ALPHA", "ION BETA"):
+                halves.setdefault("GPS" + label[4], tuple(_numbers(content[2:50], 4, 12)))
+            elif label == "LEAP SECONDS" and (leap_s := int(content[:6].strip() or 0)) > 0:
+                # BeiDou's files count from BeiDou time, often without saying so.
+                behind_s = gps_time.BEIDOU_BEHIND_GPS_NS // gps_time.SECOND_NS
+                from_beidou = leap_s < behind_s and (version.system == "C" or content[24:26] == "BD")
+                yield LeapSeconds(leap_s + behind_s * from_beidou)
+        except ValueError:
+            source.damaged += 1
+    for name, system in _KLOBUCHAR_SYSTEMS.items():
+        alpha, beta = halves.get(name + "A"), halves.get(name + "B")
+        if alpha and beta and any(alpha):
+            yield Klobuchar(system, alpha, beta)
+
+
+def _records(lines: Iterator[str], version: Version) -> Iterator[list[str]]:
+    """A record runs to the start of the next, so those of unknown length can be passed over."""
+    record: list[str] = []
+    for line in lines:
+        starts = line[0] == ">" if version.number >= 4 else not line.startswith("  ")
+        if starts and record:
+            yield record
+            record = []
+        if len(record) < _MAX_RECORD_LINES:
+            record.append(line)
+    if record:
+        yield record
+
+
+def _decode(lines: list[str], version: Version, source: SourceState) -> Broadcast | None:
+    """None for a record of no use to us. Raises ValueError or IndexError for a malformed one."""
+    message = ""
+    if version.number >= 4:
+        _, kind, name, message, *subtype = lines[0].split()
+        lines = lines[1:]
+        if kind not in ("EPH", "ION") or name[0] + message not in _SUPPORTED_4 or subtype == ["JAPN"]:
+            source.unsupported[f"RINEX {kind[:3]} {name[0]} {message[:4]}"] += 1
+            return None
+        if kind == "ION":
+            values = _values(lines[:3], 3)
+            return Klobuchar(System(SYSTEM_LETTERS.index(name[0])), tuple(values[:4]), tuple(values[4:8]))
+    elif version.number < 3 and not lines[0][0].isalpha():
+        # RINEX 2 has no system letter, and so stands one column to the left.
+        lines = [_SYSTEM_OF_KIND_2[version.kind] + lines[0], *(" " + line for line in lines[1:])]
+    if lines[0][0] in _SKIPPED_SYSTEMS:
+        source.unsupported[f"RINEX {_SKIPPED_SYSTEMS[lines[0][0]]} ephemeris"] += 1
+        return None
+    satellite, time_ns = parse_satellite(lines[0][:3]), parse_time_ns(lines[0][3:23])
+    if system_of(satellite) == System.GLONASS:
+        return _glonass(satellite, time_ns, lines)
+    return _kepler(satellite, time_ns, lines, message)
+
+
+def _kepler(satellite: int, toc_ns: int, lines: list[str], message_name: str) -> KeplerEphemeris:
+    if len(lines) < _KEPLER_LINES:
+        raise ValueError("lines are missing")
+    (
+        af0, af1, af2,
+        issue, crs, delta_n, mean_anomaly,
+        cuc, eccentricity, cus, sqrt_a,
+        toe_s, cic, node, cis,
+        inclination, crc, perigee, node_rate,
+        inclination_rate, data_sources, _, _,
+        accuracy_m, health, first_delay_s, second_delay_s,
+    ) = _values(lines, _KEPLER_LINES - 1)  # fmt: skip
+    if not (4000 < sqrt_a < 8000 and 0 <= eccentricity < 0.5 and 0 <= toe_s <= 604_800 and abs(af0) < 1):
+        raise ValueError("not a navigation satellite's orbit")
+    # The week field is often rolled over, another system's, or that of transmission. The date is not.
+    toe_ns = gps_time.nearest(round(toe_s) * gps_time.SECOND_NS, gps_time.WEEK_NS, toc_ns)
+    system, behind_ns = system_of(satellite), 0
+    if system == System.GALILEO:
+        message = NavMessage(message_name) if message_name else _galileo_message(int(data_sources))
+    elif system == System.BEIDOU:
+        message, behind_ns = NavMessage.D1D2, gps_time.BEIDOU_BEHIND_GPS_NS
+    else:
+        message, second_delay_s = NavMessage.LNAV, 0.0  # that field is the IODC
+    return KeplerEphemeris(
+        satellite=satellite, message=message, toe_ns=toe_ns + behind_ns, toc_ns=toc_ns + behind_ns,
+        issue=int(issue), health=int(health), accuracy_m=accuracy_m if accuracy_m >= 0 else math.nan,
+        sqrt_a_sqrtm=sqrt_a, eccentricity=eccentricity, inclination_rad=inclination,
+        inclination_rate_radps=inclination_rate, node_rad=node, node_rate_radps=node_rate,
+        perigee_rad=perigee, mean_anomaly_rad=mean_anomaly, delta_n_radps=delta_n,
+        cuc_rad=cuc, cus_rad=cus, crc_m=crc, crs_m=crs, cic_rad=cic, cis_rad=cis,
+        af0_s=af0, af1_sps=af1, af2_sps2=af2, group_delays_s=(first_delay_s, second_delay_s),
+    )  # fmt: skip
+
+
+def _galileo_message(data_sources: int) -> NavMessage:
+    """Bits 8 and 9 say which pair of bands the clock is for. Without them, bit 1 marks F/NAV."""
+    for_e5a, for_e5b = data_sources >> 8 & 1, data_sources >> 9 & 1
+    is_fnav = for_e5a if for_e5a != for_e5b else data_sources & 2
+    return NavMessage.FNAV if is_fnav else NavMessage.INAV
+
+
+def _glonass(satellite: int, utc_ns: int, lines: list[str]) -> GlonassEphemeris:
+    values = _values(lines, 4)
+    position, velocity, acceleration = (
+        (1e3 * values[i], 1e3 * values[i + 4], 1e3 * values[i + 8]) for i in (3, 4, 5)
+    )
+    channel = (int(values[10]) + 128) % 256 - 128  # some writers print a signed byte as unsigned
+    if not (2e7 < math.hypot(*position) < 5e7 and -7 <= channel <= 13 and abs(values[0]) < 1):
+        raise ValueError("not a navigation satellite's orbit")
+    # RINEX 3.05 added a line, where a huge number means unknown.
+    delta_tau_s = _numbers(lines[4][4:], 2, _FIELD_COLUMNS)[1] if len(lines) > 4 else 0.0
+    return GlonassEphemeris(
+        satellite=satellite,
+        toe_ns=gps_time.from_utc(gps_time.nearest(0, _GLONASS_STEP_NS, utc_ns)),
+        channel=channel,
+        health=int(values[6]),
+        position_ecef_m=position,
+        velocity_ecef_mps=velocity,
+        acceleration_ecef_mps2=acceleration,
+        tau_s=-values[0],
+        gamma_sps=values[1],
+        delta_tau_s=delta_tau_s if abs(delta_tau_s) < 1e-6 else 0.0,
+    )
+
+
+def _values(lines: list[str], line_count: int) -> list[float]:
+    """Three numbers after the date on the first line, and four on each further one."""
+    if len(lines) < line_count:
+        raise ValueError("lines are missing")
+    values = _numbers(lines[0][4 + _FIELD_COLUMNS :], 3, _FIELD_COLUMNS)
+    for line in lines[1:line_count]:
+        values += _numbers(line[4:], 4, _FIELD_COLUMNS)
+    return values
+
+
+def _numbers(fields: str, count: int, columns: int) -> list[float]:
+    """Fixed-width Fortran numbers, which may touch. Blank and absent ones are zero."""
+    fields = fields[: count * columns].rstrip().upper().replace("D", "E")
+    if len(fields) % columns and not _WHOLE_NUMBER.search(fields):
+        raise ValueError("cut inside a number")
+    numbers = [
+        float(fields[start : start + columns].strip() or 0) for start in range(0, count * columns, columns)
+    ]
+    if not math.isfinite(sum(numbers)):
+        raise ValueError("not finite")
+    return numbers

@@ -1,0 +1,152 @@
+"""Observation files: cut into epochs and events, whose satellites are then decoded in batches."""
+
+import re
+from collections.abc import Iterator
+
+from ...errors import InputError
+from ...gnss.records import Record
+from ..compression import Chunks
+from ..protocol import SourceState
+from .header import labelled, parse_time_ns, split_header, version_of
+from .observation_fields import FIELD_BYTES, NAME_BYTES, NUMBER_BYTES, Batch, decode
+from .observation_header import ObservationHeader
+
+MAX_EPOCH_BYTES = 1 << 20
+_BATCH_RECORDS = 2048
+_POWER_FAILURE, _SLIP_LIST = 1, 6  # the epoch flags between these are events
+_FIELDS_PER_LINE_2, _NAMES_PER_LINE_2 = 5, 12
+_EPOCH_START_3 = re.compile(rb"\n(?=>)")
+_EPOCH_START_2 = re.compile(
+    rb"\n(?= (?:[ \d]\d ){5}[ \d]\d\.[ \d]{7}  [ 0-6][ \d]{2}\d| {28}[2-5][ \d]{2}\d)"
+)
+
+
+def recognise(opening: str) -> bool:
+    version = version_of(opening)
+    return version is not None and version.kind == "O"
+
+
+def read(blocks: Chunks, source: SourceState) -> Iterator[Record]:
+    """The station, then the epochs; the station again after an event that changes it."""
+    version, header_lines, blocks = split_header(blocks)
+    header = ObservationHeader(version, header_lines)
+    station = header.station()
+    yield station
+    modern = version.number >= 3
+    batch = Batch()
+    for section, is_last in _sections(blocks, _EPOCH_START_3 if modern else _EPOCH_START_2):
+        try:
+            event = _take_section(section, is_last, header, batch, source)
+        except ValueError:
+            source.truncated |= is_last
+            source.damaged += not is_last
+            continue
+        if event or len(batch.records) >= _BATCH_RECORDS:
+            yield from decode(batch, header, source)
+            batch = Batch()
+        if event:
+            header.update([labelled(line) for line in event])
+            if header.station() != station:
+                station = header.station()
+                yield station
+    yield from decode(batch, header, source)
+
+
+def _sections(blocks: Chunks, start: re.Pattern[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Each epoch line with all up to the next, and whether it is the file's last.
+
+    Cutting at the epoch lines, rather than by their counts, keeps damage within its epoch.
+    """
+    rest = b""
+    for block in blocks:
+        *whole, rest = start.split(rest + block)
+        yield from ((section, False) for section in whole if section and not section.isspace())
+        if len(rest) > MAX_EPOCH_BYTES:
+            raise InputError(f"it has more than {MAX_EPOCH_BYTES} bytes without an epoch line")
+    if rest.strip():
+        yield rest, True
+
+
+def _take_section(
+    section: bytes, is_last: bool, header: ObservationHeader, batch: Batch, source: SourceState
+) -> list[bytes]:
+    """Add an epoch to the batch, or return an event's header lines. Raises ValueError if it is malformed."""
+    modern = header.version.number >= 3
+    line, *body = section.split(b"\n")
+    flag_column = 31 if modern else 28
+    flag = int(line[flag_column - 1 : flag_column + 1].strip() or 0)
+    count = int(line[flag_column + 1 : flag_column + 4])
+    if not (0 <= flag <= _SLIP_LIST and count >= 0):
+        raise ValueError("not an epoch line")
+    if flag > _POWER_FAILURE:
+        source.decoded["RINEX event"] += 1
+        return [] if flag == _SLIP_LIST else [line for line in body if line.strip()][:count]
+    time_ns = header.to_gps_ns(parse_time_ns(line[1 : flag_column - 2]))
+    if is_last and body:
+        _check_ending(body.pop() if not body[-1] else body[-1], header, source)
+    if modern:
+        records = _records_3(body, count, is_last, source)
+    else:
+        records = _records_2(line, body, count, header.layout.field_count)
+    batch.add(time_ns, flag == _POWER_FAILURE, records)
+    source.decoded["RINEX epoch"] += 1
+    source.data_time_ns = time_ns
+    return []
+
+
+def _check_ending(line: bytes, header: ObservationHeader, source: SourceState) -> None:
+    """A last line with no line feed is whole only if it stops where a field does."""
+    if not line:
+        return
+    if header.version.number >= 3:
+        length, field_count = len(line) - NAME_BYTES, len(header.types.get(chr(line[0]), ()))
+    else:
+        length, field_count = len(line), _FIELDS_PER_LINE_2
+    full = length >= FIELD_BYTES * field_count > 0
+    if not full and (source.truncated or length <= 0 or 0 < length % FIELD_BYTES < NUMBER_BYTES):
+        raise ValueError("cut inside a line")
+
+
+def _records_3(body: list[bytes], count: int, is_last: bool, source: SourceState) -> list[bytes]:
+    records = list(filter(bytes.strip, body))
+    if len(records) == count:
+        return records
+    if is_last and len(records) < count:
+        raise ValueError("satellites are missing")
+    source.damaged += 1
+    # A satellite named twice shows that the next epoch lost its epoch line.
+    distinct = len({record[:NAME_BYTES] for record in records}) == len(records)
+    return records if distinct else records[:count]
+
+
+def _records_2(line: bytes, body: list[bytes], count: int, field_count: int) -> list[bytes]:
+    """RINEX 2 lists the names first and wraps each record; lay them out as RINEX 3 does."""
+    name_columns = slice(32, 32 + NAME_BYTES * _NAMES_PER_LINE_2)
+    lines_each = -(-field_count // _FIELDS_PER_LINE_2)
+    continued = max(count - 1, 0) // _NAMES_PER_LINE_2
+    body = _without_stray_blanks(body, continued + count * lines_each)
+    names = b"".join(text[name_columns] for text in [line, *body[:continued]])
+    if len(names.rstrip()) < NAME_BYTES * count:
+        raise ValueError("satellites are missing")
+    width = FIELD_BYTES * _FIELDS_PER_LINE_2
+    parts = [text[:width].ljust(width) for text in body[continued:]]
+    return [
+        (names[3 * index : 3 * index + 1].strip() or b"G")
+        + names[3 * index + 1 : 3 * index + 3]
+        + b"".join(parts[index * lines_each : (index + 1) * lines_each])
+        for index in range(count)
+    ]
+
+
+def _without_stray_blanks(body: list[bytes], expected: int) -> list[bytes]:
+    """In RINEX 2 a blank line can be five absent values, so only those beyond the count may go."""
+    if len(body) == expected:
+        return body
+    written = list(filter(bytes.strip, body))
+    if len(written) == expected:
+        return written
+    if len(body) >= 2 * expected and not b"".join(body[::2] + body[2 * expected :]).strip():
+        return body[1 : 2 * expected : 2]  # double spacing
+    if len(body) > expected and not b"".join(body[expected:]).strip():
+        return body[:expected]
+    raise ValueError("the lines do not match the satellites")
