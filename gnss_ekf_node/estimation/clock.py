@@ -1,0 +1,46 @@
+"""The two-state clock of Brown and Hwang: bias in metres and drift in metres per second."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .filter import Filter, Transition
+from .processes import integrated_walk_root
+
+CLOCK = "clock"
+_LIGHT_MPS = 299_792_458.0
+# Allan coefficients h0 and h-2, as commonly quoted from Brown and Hwang, 4th edition, section 9.3.
+OSCILLATORS = {
+    "tcxo_low": (2e-19, 2e-20),
+    "tcxo_high": (2e-21, 2e-20),
+    "ocxo": (2e-25, 6e-25),
+    "rubidium": (2e-22, 1e-30),
+    "caesium": (2e-22, 1.5e-33),
+}
+
+
+@dataclass(frozen=True)
+class ClockModel:
+    bias_psd_m2ps: float  # S_f
+    drift_psd_m2ps3: float  # S_g
+
+    @staticmethod
+    def from_allan(h0: float, h_minus2: float) -> ClockModel:
+        return ClockModel(_LIGHT_MPS**2 * h0 / 2, 2 * math.pi**2 * _LIGHT_MPS**2 * h_minus2)
+
+    def transition(self, filter: Filter, dt_s: float, integrate: bool = True) -> Transition:
+        """Without `integrate`, both states are random walks, and the drift's effect counts as noise."""
+        states = filter.index(CLOCK)
+        clock = filter.mean[states]
+        noise_root = np.zeros((2, 3))
+        noise_root[:, :2] = math.sqrt(self.drift_psd_m2ps3) * integrated_walk_root(dt_s)
+        noise_root[0, 2] = math.sqrt(self.bias_psd_m2ps * dt_s)
+        if integrate:
+            F = np.array([[1.0, dt_s], [0.0, 1.0]])
+            return Transition(states, F @ clock, F, noise_root)
+        variance = (noise_root**2).sum(axis=1)
+        variance[0] += (clock[1] ** 2 + filter.covariance_of(CLOCK)[1, 1]) * dt_s**2
+        return Transition(states, clock, np.ones(2), np.sqrt(variance))

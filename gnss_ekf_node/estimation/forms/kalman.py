@@ -1,0 +1,41 @@
+"""The covariance form, with Joseph's update."""
+
+import numpy as np
+
+from .base import Form, Gain
+
+
+class KalmanForm(Form):
+    def __init__(self) -> None:
+        self._covariance = np.zeros((0, 0))
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self._covariance
+
+    def transform(self, transition: np.ndarray, noise_root: np.ndarray) -> None:
+        self._covariance = transition @ self._covariance @ transition.T + noise_root @ noise_root.T
+
+    def inflate(self, noise_root: np.ndarray) -> None:
+        self._covariance = self._covariance + noise_root @ noise_root.T
+
+    def update(self, jacobian: np.ndarray, variance: np.ndarray) -> Gain:
+        P, H = self._covariance, jacobian
+        cross = P @ H.T
+        S = H @ cross
+        S.flat[:: len(S) + 1] += variance
+        weight = np.linalg.inv(S)
+        K = cross @ weight
+        # (I - KH) P (I - KH)' + K R K', multiplied out so that no product is n by n by n.
+        P = P - K @ cross.T
+        P -= (P @ H.T - K * variance) @ K.T
+        self._covariance = (P + P.T) / 2
+        return Gain(K, weight)
+
+    def rearrange(self, kept: np.ndarray, fresh_sigma: np.ndarray) -> None:
+        if not np.isfinite(fresh_sigma).all():
+            raise ValueError("only the information forms can hold a state with no prior")
+        count = len(kept)
+        covariance = np.diag(np.concatenate([np.zeros(count), fresh_sigma**2]))
+        covariance[:count, :count] = self._covariance[kept][:, kept]
+        self._covariance = covariance

@@ -1,0 +1,34 @@
+"""Motion models that treat each axis alike."""
+
+import numpy as np
+
+from ..filter import Filter, Transition
+from ..processes import integrated_walk_root
+from .base import VELOCITY, MotionModel, motion_states, per_axis
+
+_IDENTITY = np.eye(3)
+
+
+class ConstantVelocity(MotionModel):
+    """The velocity is a random walk, and the position its integral."""
+
+    def transition(self, filter: Filter, dt_s: float, axes: np.ndarray) -> Transition:
+        states = motion_states(filter)
+        F = per_axis(np.array([[1.0, dt_s], [0.0, 1.0]]), _IDENTITY)
+        noise_root = per_axis(integrated_walk_root(dt_s), self.acceleration_root(axes))
+        return Transition(states, F @ filter.mean[states], F, noise_root)
+
+
+class RandomWalk(MotionModel):
+    """Position and velocity are separate random walks: F is the identity."""
+
+    INTEGRATES = False
+    # The position must be free to move before any speed is known: as fast as this much accelerating gives.
+    _SPEEDING_UP_S = 10.0
+
+    def transition(self, filter: Filter, dt_s: float, axes: np.ndarray) -> Transition:
+        states = motion_states(filter)
+        scales = np.sqrt(dt_s) * np.diag([self._SPEEDING_UP_S, 1.0])
+        travel_m = np.concatenate([filter[VELOCITY] * dt_s, np.zeros(3)])
+        noise_root = np.column_stack([per_axis(scales, self.acceleration_root(axes)), travel_m])
+        return Transition(states, filter.mean[states], np.ones(6), noise_root)

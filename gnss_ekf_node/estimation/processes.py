@@ -1,0 +1,41 @@
+"""Random processes that states follow."""
+
+import math
+
+import numpy as np
+
+from .filter import Filter, Transition
+
+
+def integrated_walk_root(dt_s: float) -> np.ndarray:
+    """G with G G' = [[dt^3/3, dt^2/2], [dt^2/2, dt]]: a value and its rate under unit white noise."""
+    root_s = math.sqrt(dt_s)
+    return np.array([[dt_s * root_s / 2, dt_s * root_s / math.sqrt(12)], [root_s, 0.0]])
+
+
+def random_walk(filter: Filter, name: str, variance: np.ndarray | float) -> Transition:
+    """Each state of a block gains this variance."""
+    states = filter.index(name)
+    ones = np.ones(len(states))
+    return Transition(states, filter.mean[states], ones, ones * np.sqrt(variance))
+
+
+def gauss_markov(
+    filter: Filter, name: str, sigma: np.ndarray | float, lifetimes: np.ndarray | float
+) -> Transition:
+    """Each state of a block decays towards zero for so many time constants, at a steady sigma."""
+    states = filter.index(name)
+    decay = np.exp(np.full(len(states), -lifetimes))
+    return Transition(states, decay * filter.mean[states], decay, sigma * np.sqrt(1 - decay**2))
+
+
+def redraw(states: np.ndarray, mean: np.ndarray | float, sigma: np.ndarray | float) -> Transition:
+    """These states start afresh, independent of all others."""
+    return Transition(states, mean, np.zeros(len(states)), np.full(len(states), sigma, float))
+
+
+def remember(filter: Filter, name: str, source: str) -> Transition:
+    """A block takes the value that another has before this step."""
+    inputs = filter.index(source)
+    noise_root = np.zeros((len(inputs), 0))
+    return Transition(filter.index(name), filter.mean[inputs], np.ones(len(inputs)), noise_root, inputs)

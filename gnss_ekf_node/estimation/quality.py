@@ -1,0 +1,97 @@
+"""Detection and identification of faults from the innovations."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .distributions import chi_square_threshold, normal_threshold
+
+# A hypothesis that keeps less of its weight than this is explained by the faults already found.
+_INDEPENDENT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The faults of one update. Their sizes are estimated together, outliers first and then jumps."""
+
+    statistic: float = 0.0  # the overall model test, before any correction
+    threshold: float = 1.0
+    passed: bool = True  # whether the test passes after the corrections
+    outliers: list[int] = field(default_factory=list)  # indices of measurements
+    jumps: list[int] = field(default_factory=list)  # indices of jump directions
+    sizes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    size_covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+
+    @property
+    def ratio(self) -> float:
+        return self.statistic / self.threshold
+
+    @property
+    def outlier_sizes(self) -> dict[int, float]:
+        return dict(zip(self.outliers, self.sizes.tolist(), strict=False))
+
+    @property
+    def jump_sizes(self) -> dict[int, float]:
+        return dict(zip(self.jumps, self.sizes[len(self.outliers) :].tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class FaultTest:
+    """The overall model test, and the slippage tests that follow when it fails."""
+
+    false_alarm_probability: float = 1e-3
+    blame_measurements: bool = True  # False tries the jumps alone, as for cycle slips
+
+    def identify(
+        self, innovation: np.ndarray, weight: np.ndarray, jump_effects: np.ndarray | None = None
+    ) -> Findings:
+        """Find faults one by one, the likeliest first, until the overall test passes.
+
+        `weight` is the inverse innovation covariance, (m, m). Each column of `jump_effects`, (m, j),
+        is H c_d: what a unit jump of the state along c_d does to the innovations.
+        """
+        count = len(innovation)
+        statistic = float(innovation @ weight @ innovation)
+        threshold = chi_square_threshold(self.false_alarm_probability, count)
+        if statistic <= threshold:
+            return Findings(statistic, threshold)
+
+        rows = count if self.blame_measurements else 0
+        effects = np.eye(count, rows)
+        if jump_effects is not None:
+            effects = np.concatenate([effects, jump_effects], axis=1)
+        found, passed = self._search(innovation, weight, effects)
+        if not found:
+            return Findings(statistic, threshold, passed=False)
+        found.sort()
+        weighted = effects[:, found].T @ weight
+        covariance = np.linalg.inv(weighted @ effects[:, found])
+        outliers = [index for index in found if index < rows]
+        jumps = [index - rows for index in found if index >= rows]
+        sizes = covariance @ (weighted @ innovation)
+        return Findings(statistic, threshold, passed, outliers, jumps, sizes, (covariance + covariance.T) / 2)
+
+    def _search(self, e: np.ndarray, weight: np.ndarray, effects: np.ndarray) -> tuple[list[int], bool]:
+        """The columns c of `effects` that are faults, and whether the test passes without them."""
+        critical = normal_threshold(self.false_alarm_probability) ** 2
+        weighted = weight @ effects
+        precision = np.einsum("ij,ij->j", effects, weighted)  # c' S^-1 c
+        floor = np.maximum(_INDEPENDENT * precision, np.finfo(float).tiny)
+        found: list[int] = []
+        for freedom in range(len(e) - 1, -1, -1):
+            projection = e @ weighted  # c' S^-1 e
+            t_squared = projection**2 / np.where(precision > floor, precision, np.inf)
+            if not len(t_squared) or t_squared.max() < critical:
+                return found, False
+            # Hypotheses that the data cannot tell apart tie. The last one wins, whatever the rounding.
+            best = int(np.flatnonzero(t_squared >= t_squared.max() * (1 - 1e-9))[-1])
+            found.append(best)
+            column = weighted[:, best] / np.sqrt(precision[best])
+            e = e - effects[:, best] * (projection[best] / precision[best])
+            overlap = column @ effects
+            weight = weight - column[:, None] * column
+            weighted = weighted - column[:, None] * overlap
+            precision = precision - overlap**2
+            if freedom and e @ weight @ e <= chi_square_threshold(self.false_alarm_probability, freedom):
+                break
+        return found, True

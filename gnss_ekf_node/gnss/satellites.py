@@ -1,0 +1,97 @@
+"""All satellites' states at their transmit times, in a few array operations."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arcs import ArcSource
+from .constants import SPEED_OF_LIGHT_MPS
+from .gps_time import SECOND_NS
+from .signals import BAND_COUNT, CODES_PER_BAND, SATELLITE_COUNT
+
+# A polynomial through seven Chebyshev nodes follows ten minutes of any of these orbits to 0.1 mm.
+# The windows are fixed in GPS time, so a result does not depend on when the run began.
+_WINDOW_NS = 600 * SECOND_NS
+_HALF_WINDOW_S = _WINDOW_NS / SECOND_NS / 2
+_TERMS = 7
+_NODES = -np.cos((np.arange(_TERMS) + 0.5) * np.pi / _TERMS)
+_FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
+_FIT_RATE = np.diag(np.arange(1.0, _TERMS), 1) @ _FIT / _HALF_WINDOW_S
+
+
+class SatelliteStates(NamedTuple):
+    """One row for each signal."""
+
+    position_ecef_m: np.ndarray  # (n, 3), in the Earth-fixed frame of the transmit time
+    velocity_ecef_mps: np.ndarray  # (n, 3)
+    clock_m: np.ndarray  # with relativity
+    clock_rate_mps: np.ndarray
+    group_delay_m: np.ndarray  # of the signal's code; NaN where unknown
+    range_sigma_m: np.ndarray
+    revision: np.ndarray  # changes when the orbit or clock takes a step, as with a new ephemeris
+
+    def select(self, rows: np.ndarray) -> SatelliteStates:
+        return SatelliteStates(*(column[rows] for column in self))
+
+
+class SatelliteTable:
+    """A short polynomial for each satellite, fitted when first needed."""
+
+    def __init__(self, source: ArcSource) -> None:
+        self._source = source
+        self._window = np.full(SATELLITE_COUNT, -1, np.int64)
+        self._usable = np.zeros(SATELLITE_COUNT, bool)
+        self._coefficients = np.zeros((SATELLITE_COUNT, _TERMS, 8))  # x, y, z, clock, and their rates
+        self._group_delay_m = np.zeros((SATELLITE_COUNT, BAND_COUNT))
+        self._range_sigma_m = np.zeros(SATELLITE_COUNT)
+        self._revision = np.zeros(SATELLITE_COUNT, int)
+        self._origins: dict[int, object] = {}
+
+    def refresh(self, satellite: int | None = None) -> None:
+        """The source has news of one satellite, or of all."""
+        self._window[slice(None) if satellite is None else satellite] = -1
+
+    def usable(self, satellite: np.ndarray, time_ns: int) -> np.ndarray:
+        """Which of these satellites have a healthy orbit and clock at this time."""
+        window = time_ns // _WINDOW_NS
+        stale = self._window[satellite] != window
+        if stale.any():
+            for one in set(satellite[stale].tolist()):
+                self._fit(one, window)
+        return self._usable[satellite]
+
+    def at_transmission(
+        self, satellite: np.ndarray, code: np.ndarray, time_ns: int, pseudorange_m: np.ndarray
+    ) -> SatelliteStates:
+        """States for signals received at the receiver's `time_ns`, of satellites just found `usable` then."""
+        coefficients = self._coefficients[satellite]
+        # The pseudorange holds the receiver's clock bias, so this is GPS time whatever that bias is.
+        # The satellite's clock at the window's middle is good to 30 ns here, or 0.1 mm.
+        since_middle_s = (time_ns % _WINDOW_NS) / SECOND_NS - _HALF_WINDOW_S
+        transmit_s = since_middle_s - (pseudorange_m + coefficients[:, 0, 3]) / SPEED_OF_LIGHT_MPS
+        powers = np.vander(transmit_s / _HALF_WINDOW_S, _TERMS, increasing=True)
+        values = (powers[:, None, :] @ coefficients)[:, 0]
+        return SatelliteStates(
+            position_ecef_m=values[:, :3],
+            velocity_ecef_mps=values[:, 4:7],
+            clock_m=values[:, 3],
+            clock_rate_mps=values[:, 7],
+            group_delay_m=self._group_delay_m[satellite, code // CODES_PER_BAND],
+            range_sigma_m=self._range_sigma_m[satellite],
+            revision=self._revision[satellite],
+        )
+
+    def _fit(self, satellite: int, window: int) -> None:
+        arc = self._source.arc(satellite, window * _WINDOW_NS + _WINDOW_NS // 2, _NODES * _HALF_WINDOW_S)
+        self._window[satellite] = window
+        self._usable[satellite] = arc is not None
+        if arc is None:
+            return
+        samples = np.column_stack([arc.position_ecef_m, arc.clock_s * SPEED_OF_LIGHT_MPS])
+        self._coefficients[satellite] = np.concatenate([_FIT @ samples, _FIT_RATE @ samples], axis=1)
+        self._group_delay_m[satellite] = arc.group_delay_s * SPEED_OF_LIGHT_MPS
+        self._range_sigma_m[satellite] = arc.range_sigma_m
+        self._revision[satellite] += self._origins.get(satellite) != arc.origin
+        self._origins[satellite] = arc.origin
