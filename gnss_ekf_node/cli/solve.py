@@ -50,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--preload", action="store_true",
         help="collect the ephemerides from the whole log first, so that its opening seconds get fixes")
-    parser.add_argument("--smooth", action="store_true", help="let later measurements improve earlier positions")
+    parser.add_argument(
+        "--smooth", action="store_true", help="let later measurements improve earlier positions")
     parser.add_argument("--report", type=Path, metavar="HTML", help="also draw the solution as one page")
     parser.add_argument(
         "--truth", type=Path, metavar="FILE", help="a reference for the report: a trajectory CSV or X Y Z")

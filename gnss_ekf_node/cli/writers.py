@@ -62,24 +62,28 @@ def csv_lines(solutions: Iterable[Solution]) -> Iterator[str]:
     for index, solution in enumerate(solutions):
         if index == 0:
             yield ",".join(CSV_COLUMNS) + "\n"
-        yield _CSV_ROW % (
-            *week_tow(solution.time_ns),
-            solution.latitude_deg,
-            solution.longitude_deg,
-            solution.height_m,
-            *solution.velocity_enu_mps.tolist(),
-            *solution.position_covariance_enu_m2.take(_AXES_INDEX).tolist(),
-            solution.clock_bias_m,
-            solution.clock_drift_mps,
-            solution.status.value,
-            len(solution.sky.satellite),
-            len(solution.faults),
-            _level(solution.hpl_m),
-            _level(solution.vpl_m),
-            *solution.velocity_covariance_enu_m2ps2.take(_AXES_INDEX).tolist(),
-            " ".join(map(_fault, solution.faults)),
-            _sky(solution.sky),
-        )
+        yield csv_row(solution)
+
+
+def csv_row(solution: Solution) -> str:
+    return _CSV_ROW % (
+        *week_tow(solution.time_ns),
+        solution.latitude_deg,
+        solution.longitude_deg,
+        solution.height_m,
+        *solution.velocity_enu_mps.tolist(),
+        *solution.position_covariance_enu_m2.take(_AXES_INDEX).tolist(),
+        solution.clock_bias_m,
+        solution.clock_drift_mps,
+        solution.status.value,
+        len(solution.sky.satellite),
+        len(solution.faults),
+        _level(solution.hpl_m),
+        _level(solution.vpl_m),
+        *solution.velocity_covariance_enu_m2ps2.take(_AXES_INDEX).tolist(),
+        " ".join(map(_fault, solution.faults)),
+        _sky(solution.sky),
+    )
 
 
 def _level(level_m: float | None) -> str:

@@ -4,7 +4,7 @@ Scalars stay text, because the parameter knows its type and YAML only guesses: i
 string, `010` as eight and a frame named `no` as false.
 """
 
-import codecs
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -13,6 +13,9 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..errors import InputError
+from .encoding import encoding_of
+
+logger = logging.getLogger(__name__)
 
 NODE_NAME = "gnss_ekf"
 MAX_FILE_BYTES = 1 << 20
@@ -28,10 +31,11 @@ class Setting(NamedTuple):
     line: int
 
 
-def read_parameter_file(path: Path | str, node: str | None = None) -> list[Setting]:
+def read_parameter_file(path: Path | str, node: str | None = None, ros_owned: bool = False) -> list[Setting]:
     """The settings that a file holds for a node, such as "/robot/gnss_ekf". A later one wins.
 
     With no `node`, they are those of gnss_ekf in whichever namespace the file has it.
+    `ros_owned` keeps ROS's own plain parameters, such as use_sim_time.
     """
     path = Path(path)
     try:
@@ -40,10 +44,12 @@ def read_parameter_file(path: Path | str, node: str | None = None) -> list[Setti
     except _FileError as error:
         place = f"{path}, line {error.line}" if error.line else str(path)
         raise InputError(f"{place}: {error}") from None
-    return [setting for setting in settings if not is_ros_owned(setting.name)]
+    if node and not settings:
+        logger.warning("%s has no parameters for %s: check the node's name and namespace in it", path, node)
+    return [setting for setting in settings if ros_owned or not is_ros_owned(setting.name)]
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_assignments(assignments: Iterable[str], ros_owned: bool = False) -> dict[str, Any]:
     """Values from words such as "systems:=GE" and "datum:=[22.3, 114.2, 5]"."""
     values = {}
     for assignment in assignments:
@@ -55,7 +61,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             values[name.removeprefix(f"{NODE_NAME}:")] = _value(name, node) if node else text
         except _FileError as error:
             raise InputError(f"-p {assignment}: {error}") from None
-    return {name: value for name, value in values.items() if not is_ros_owned(name)}
+    return {name: value for name, value in values.items() if ros_owned or not is_ros_owned(name)}
 
 
 def is_ros_owned(name: str) -> bool:
@@ -77,20 +83,7 @@ def _read_text(path: Path) -> str:
         raise _FileError(error.strerror or str(error)) from None
     if len(content) > MAX_FILE_BYTES:
         raise _FileError(f"a parameter file may hold at most {MAX_FILE_BYTES >> 20} MiB")
-    return decode_text(content)
-
-
-def decode_text(content: bytes) -> str:
-    """Text by its byte-order mark, else as UTF-8. Bytes of another code page become U+FFFD."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif content[:4].count(0) == 2:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    return content.decode(encoding, errors="replace").replace("\ufeff", "")
+    return content.decode(encoding_of(content), errors="replace").replace("\ufeff", "")
 
 
 def _compose(text: str) -> yaml.Node | None:
