@@ -1,0 +1,160 @@
+"""Finds the frames in a byte stream that may mix protocols, and hands each to its decoder."""
+
+import re
+import struct
+
+from ..gnss.epoch import Epoch
+from ..gnss.gps_time import SECOND_NS
+from ..gnss.records import Record
+from .protocol import Protocol, SourceState
+from .ubx import Ubx
+
+# In order of preference, for a receiver that sends its measurements in more than one.
+PROTOCOLS: tuple[type[Protocol], ...] = (Ubx,)
+
+MAX_FRAME_BYTES = 65_536
+_BINARY = re.compile(rb"[^\t\r\n -~]")
+# A receiver's clock may be off by milliseconds in one protocol and steered in another.
+_SAME_INSTANT_NS = SECOND_NS // 40
+_FALLBACK_AFTER_NS = 5 * SECOND_NS
+
+
+class Framer:
+    """Cuts a stream into intact frames. It decides by the bytes alone, never by how they were chunked."""
+
+    def __init__(self, source: SourceState) -> None:
+        self._source = source
+        self.protocols = {kind.SYNC: kind(source) for kind in PROTOCOLS}
+        self._sync = re.compile(b"|".join(re.escape(sync) for sync in self.protocols))
+        self._longest_sync = max(len(sync) for sync in self.protocols)
+        self.buffer = bytearray()
+        self._needed = 0  # the buffer's length at which the next decision can be made
+        self._in_step = False  # nothing but text has come since an intact frame
+        self._in_text = True
+        self._unexplained = False  # binary bytes since the last frame that no damage accounts for
+        self._damaged_until = 0  # where in the buffer the frame last counted as damaged claims to end
+
+    def frames(self, chunk: bytes, final: bool = False) -> list[tuple[Protocol, bytes]]:
+        self.buffer += chunk
+        if len(self.buffer) < self._needed and not final:
+            return []
+        data, found, done, needed = bytes(self.buffer), [], 0, 0
+        while match := self._sync.search(data, done):
+            protocol, start = self.protocols[match.group()], match.start()
+            self._skip(data, done, start)
+            end = _claimed_end(protocol, data, start)
+            if end > len(data) and not final:
+                done, needed = start, end - start
+                break
+            if start < end <= len(data) and protocol.is_intact(frame := data[start:end]):
+                found.append((protocol, frame))
+                self._regain_step(final)
+                done = end
+            else:
+                # The length is as doubtful as the rest, so good frames may begin inside this one.
+                self._reject(data, start, end)
+                done = start + 1
+        else:
+            undecided = len(data) if final else max(done, len(data) - self._longest_sync + 1)
+            self._skip(data, done, undecided)
+            done = undecided
+        del self.buffer[:done]
+        self._needed, self._damaged_until = needed, max(self._damaged_until - done, 0)
+        return found
+
+    def _skip(self, data: bytes, start: int, end: int) -> None:
+        """Pass over bytes outside any frame. Text that follows a frame, such as NMEA, is in order."""
+        if start == end:
+            return
+        if self._in_text:
+            binary = _BINARY.search(data, start, end)
+            if binary is None:
+                return
+            start = binary.start()
+            self._unexplained = self._in_step and start >= self._damaged_until
+            self._in_step = self._in_text = False
+        self._source.skipped_bytes += end - start
+
+    def _reject(self, data: bytes, start: int, end: int) -> None:
+        """Count a frame that failed, but not the false starts inside it."""
+        is_new = start >= self._damaged_until and _BINARY.search(data, start, end)
+        self._skip(data, start, start + 1)
+        if is_new:
+            if end > len(data):
+                self._source.truncated = True
+            else:
+                self._source.damaged += 1
+            self._damaged_until, self._unexplained = end, False
+
+    def _regain_step(self, final: bool) -> None:
+        if final and self._source.truncated:
+            # What looked cut short by the stream's end had a false length.
+            self._source.truncated, self._unexplained = False, True
+        self._source.damaged += self._unexplained
+        self._in_step = self._in_text = True
+        self._unexplained, self._damaged_until = False, 0
+
+
+def _claimed_end(protocol: Protocol, data: bytes, start: int) -> int:
+    """Where the frame at `start` ends, or else its unfinished header; `start` if it is no frame."""
+    header_end = start + protocol.HEADER_BYTES
+    if header_end > len(data):
+        return header_end
+    length = protocol.frame_length(data[start:header_end])
+    return start if length is None or length > MAX_FRAME_BYTES else start + length
+
+
+class StreamDecoder:
+    """Bytes in, records out. Any chunking gives the same records, and damage is counted, never raised."""
+
+    def __init__(self, source: SourceState | None = None) -> None:
+        self.source = SourceState() if source is None else source
+        self._framer = Framer(self.source)
+        self._rank = {protocol: rank for rank, protocol in enumerate(self._framer.protocols.values())}
+        self._offered_ns: dict[int, int] = {}  # the latest epoch of each protocol, by rank
+        self._taken: tuple[int, int] | None = None  # rank and time of the latest epoch passed on
+
+    @property
+    def buffered_bytes(self) -> int:
+        """What waits for the rest of its frame: always less than MAX_FRAME_BYTES."""
+        return len(self._framer.buffer)
+
+    def feed(self, chunk: bytes) -> list[Record]:
+        return self._decode(self._framer.frames(chunk))
+
+    def flush(self) -> list[Record]:
+        """End the stream, and return all that was held back."""
+        records = self._decode(self._framer.frames(b"", final=True))
+        for protocol in self._rank:
+            records += self._without_twins(protocol, protocol.flush())
+        return records
+
+    def _decode(self, frames: list[tuple[Protocol, bytes]]) -> list[Record]:
+        records: list[Record] = []
+        for protocol, frame in frames:
+            try:
+                records += self._without_twins(protocol, protocol.decode(frame))
+            except (ValueError, LookupError, ArithmeticError, struct.error):
+                self.source.damaged += 1
+        return records
+
+    def _without_twins(self, protocol: Protocol, records: list[Record]) -> list[Record]:
+        rank = self._rank[protocol]
+        return [r for r in records if not isinstance(r, Epoch) or self._takes_epoch(rank, r.time_ns)]
+
+    def _takes_epoch(self, rank: int, time_ns: int) -> bool:
+        """Of one receiver's epochs in several protocols, take the best protocol's for as long as it flows."""
+        self._offered_ns[rank] = time_ns
+        for other, other_ns in self._offered_ns.items():
+            if other < rank and abs(time_ns - other_ns) < _FALLBACK_AFTER_NS:
+                return False
+        if self._taken and self._taken[0] != rank and abs(time_ns - self._taken[1]) < _SAME_INSTANT_NS:
+            return False
+        self._taken = rank, time_ns
+        return True
+
+
+def recognise(head: bytes) -> list[str]:
+    """The names of the protocols that have intact frames in `head`."""
+    found = {protocol.NAME for protocol, _ in Framer(SourceState()).frames(head, final=True)}
+    return [kind.NAME for kind in PROTOCOLS if kind.NAME in found]
