@@ -43,16 +43,24 @@ class FaultTest:
     blame_measurements: bool = True  # False tries the jumps alone, as for cycle slips
 
     def identify(
-        self, innovation: np.ndarray, weight: np.ndarray, jump_effects: np.ndarray | None = None
+        self,
+        innovation: np.ndarray,
+        weight: np.ndarray,
+        jump_effects: np.ndarray | None = None,
+        free_states: int = 0,
     ) -> Findings:
         """Find faults one by one, the likeliest first, until the overall test passes.
 
         `weight` is the inverse innovation covariance, (m, m). Each column of `jump_effects`, (m, j),
-        is H c_d: what a unit jump of the state along c_d does to the innovations.
+        is H c_d: what a unit jump of the state along c_d does to the innovations. Each of the `free_states`,
+        which have no prior, costs a degree of freedom.
         """
         count = len(innovation)
+        freedom = count - free_states
+        if freedom < 1:
+            return Findings()
         statistic = float(innovation @ weight @ innovation)
-        threshold = chi_square_threshold(self.false_alarm_probability, count)
+        threshold = chi_square_threshold(self.false_alarm_probability, freedom)
         if statistic <= threshold:
             return Findings(statistic, threshold)
 
@@ -60,7 +68,7 @@ class FaultTest:
         effects = np.eye(count, rows)
         if jump_effects is not None:
             effects = np.concatenate([effects, jump_effects], axis=1)
-        found, passed = self._search(innovation, weight, effects)
+        found, passed = self._search(innovation, weight, effects, freedom)
         if not found:
             return Findings(statistic, threshold, passed=False)
         found.sort()
@@ -71,14 +79,16 @@ class FaultTest:
         sizes = covariance @ (weighted @ innovation)
         return Findings(statistic, threshold, passed, outliers, jumps, sizes, (covariance + covariance.T) / 2)
 
-    def _search(self, e: np.ndarray, weight: np.ndarray, effects: np.ndarray) -> tuple[list[int], bool]:
+    def _search(
+        self, e: np.ndarray, weight: np.ndarray, effects: np.ndarray, freedom: int
+    ) -> tuple[list[int], bool]:
         """The columns c of `effects` that are faults, and whether the test passes without them."""
         critical = normal_threshold(self.false_alarm_probability) ** 2
         weighted = weight @ effects
         precision = np.einsum("ij,ij->j", effects, weighted)  # c' S^-1 c
         floor = np.maximum(_INDEPENDENT * precision, np.finfo(float).tiny)
         found: list[int] = []
-        for freedom in range(len(e) - 1, -1, -1):
+        while freedom:
             projection = e @ weighted  # c' S^-1 e
             t_squared = projection**2 / np.where(precision > floor, precision, np.inf)
             if not len(t_squared) or t_squared.max() < critical:
@@ -86,6 +96,7 @@ class FaultTest:
             # Hypotheses that the data cannot tell apart tie. The last one wins, whatever the rounding.
             best = int(np.flatnonzero(t_squared >= t_squared.max() * (1 - 1e-9))[-1])
             found.append(best)
+            freedom -= 1
             column = weighted[:, best] / np.sqrt(precision[best])
             e = e - effects[:, best] * (projection[best] / precision[best])
             overlap = column @ effects

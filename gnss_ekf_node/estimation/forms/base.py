@@ -11,6 +11,14 @@ class Gain(NamedTuple):
 
     kalman: np.ndarray  # K, (n, m)
     weight: np.ndarray  # the inverse of the innovation covariance S, (m, m)
+    revealed: int = (
+        0  # directions without a prior that were determined: each costs the tests a degree of freedom
+    )
+
+
+def require_prior(sigma: np.ndarray) -> None:
+    if not np.isfinite(sigma).all():
+        raise ValueError("only the information forms can hold a state with no prior")
 
 
 class Form(ABC):
@@ -23,7 +31,7 @@ class Form(ABC):
 
     @abstractmethod
     def transform(self, transition: np.ndarray, noise_root: np.ndarray) -> None:
-        """Follow x' = F x + G w, with w standard normal. F is (n', n) and G is (n', q); both may be singular."""
+        """Follow x' = F x + G w, w standard normal. F (n', n) and G (n', q) may be singular."""
 
     @abstractmethod
     def update(self, jacobian: np.ndarray, variance: np.ndarray) -> Gain:

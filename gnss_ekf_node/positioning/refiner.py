@@ -1,0 +1,40 @@
+"""What RTK and PPP offer to the navigator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..estimation.filter import Filter
+from ..gnss.records import FromBase, Product, Station
+from .config import Config
+from .health import Health
+from .sky_model import Signals, SkyModel
+from .solution import Solution
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a refiner shares with its navigator."""
+
+    sky: SkyModel
+    health: Health
+    new_filter: Callable[[], Filter]
+
+
+class Refiner(Protocol):
+    """Improves on the standalone solution, which always runs and takes over whenever this gives none."""
+
+    @property
+    def filter(self) -> Filter | None: ...
+
+    def configure(self, config: Config) -> None:
+        """Tunable parameters have changed."""
+
+    def add(self, record: FromBase | Station | Product) -> None:
+        """Take a record that is neither the rover's epoch nor a broadcast. A plain Station is the rover's."""
+
+    def step(self, signals: Signals, standalone: Solution) -> Solution | None:
+        """A better solution for the same epoch, or None with the reason in the health."""
+
+    def reset(self) -> None:
+        """Time has jumped, or the user asked: forget the filter, but keep products and stations."""

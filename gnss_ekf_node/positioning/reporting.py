@@ -1,0 +1,43 @@
+"""From a filter's states and findings to what a Solution reports."""
+
+import numpy as np
+
+from ..estimation.filter import Filter
+from ..estimation.motion import POSITION, VELOCITY
+from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.frames import Site
+from ..gnss.gps_time import SECOND_NS
+from ..gnss.signals import code_name, satellite_name
+from .sight import Sight
+from .solution import Fault, FaultKind, Sky
+
+
+def true_time_ns(time_tag_ns: int, clock_bias_m: float) -> int:
+    return time_tag_ns - round(clock_bias_m / SPEED_OF_LIGHT_MPS * SECOND_NS)
+
+
+def local_motion(filter: Filter) -> tuple[Site, np.ndarray, np.ndarray, np.ndarray]:
+    """The site, and there in ENU the velocity and the covariances of position and velocity."""
+    site = Site.at(filter[POSITION])
+    rotation = site.rot_enu_from_ecef
+    position_m2, velocity_m2ps2 = (
+        rotation @ filter.covariance_of(name) @ rotation.T for name in (POSITION, VELOCITY)
+    )
+    return (
+        site,
+        rotation @ filter[VELOCITY],
+        (position_m2 + position_m2.T) / 2,
+        (velocity_m2ps2 + velocity_m2ps2.T) / 2,
+    )
+
+
+def sky_of(sight: Sight, used: np.ndarray) -> Sky:
+    """The satellites of the signals that a mask picks."""
+    rows = np.flatnonzero(used)
+    satellite, first = np.unique(sight.signals.epoch.satellite[rows], return_index=True)
+    return Sky(satellite, sight.azimuth_rad[rows[first]], sight.elevation_rad[rows[first]])
+
+
+def signal_fault(kind: FaultKind, size: float, sight: Sight, row: int) -> Fault:
+    epoch = sight.signals.epoch
+    return Fault(kind, size, satellite_name(epoch.satellite[row]), code_name(epoch.code[row]))

@@ -1,0 +1,123 @@
+"""What is known of the satellites and the ionosphere, and its pairing with an epoch's measurements."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..gnss.arcs import ArcSource, BroadcastArcs
+from ..gnss.atmosphere import NOMINAL_KLOBUCHAR
+from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.ephemeris import GlonassEphemeris, Klobuchar, LeapSeconds
+from ..gnss.ephemeris_store import EphemerisStore
+from ..gnss.epoch import Epoch
+from ..gnss.records import Broadcast
+from ..gnss.satellites import SatelliteStates, SatelliteTable
+from ..gnss.signals import CODE_COUNT, SATELLITE_COUNT, System, carrier_frequency_hz
+
+# Wide enough for any orbit and a receiver clock some tens of milliseconds off.
+_PSEUDORANGE_LIMITS_M = 1e6, 1e8
+_MAX_DOPPLER_HZ = 1e6
+_MAX_PHASE_CYCLES = 1e12
+_MAX_CN0_DBHZ = 70.0
+# Whose ionosphere model serves best worldwide; QZSS's and BeiDou's are fitted to their regions.
+_KLOBUCHAR_RANK: dict[int, int] = {System.GPS: 3, System.QZSS: 1, System.BEIDOU: 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """An epoch's signals that have an orbit, each with its satellite's state; in order of `key`."""
+
+    epoch: Epoch
+    satellites: SatelliteStates
+    klobuchar: Klobuchar
+
+    def __len__(self) -> int:
+        return len(self.epoch)
+
+    @property
+    def key(self) -> np.ndarray:
+        """One number for each satellite and code."""
+        return self.epoch.satellite * CODE_COUNT + self.epoch.code
+
+    @property
+    def wavelength_m(self) -> np.ndarray:
+        return SPEED_OF_LIGHT_MPS / self.epoch.frequency_hz
+
+    def select(self, rows: np.ndarray) -> Signals:
+        return Signals(self.epoch.select(rows), self.satellites.select(rows), self.klobuchar)
+
+
+class SkyModel:
+    def __init__(self) -> None:
+        self.store = EphemerisStore()
+        self.klobuchar = NOMINAL_KLOBUCHAR
+        self.leap_seconds: LeapSeconds | None = None
+        self.table = SatelliteTable(BroadcastArcs(self.store))
+        self._channel = np.full(SATELLITE_COUNT, np.nan)
+
+    def use(self, source: ArcSource) -> None:
+        """Take orbits and clocks from here, not straight from the broadcast."""
+        self.table.use(source)
+
+    def add(self, record: Broadcast) -> None:
+        if isinstance(record, LeapSeconds):
+            self.leap_seconds = record
+        elif isinstance(record, Klobuchar):
+            self._add_klobuchar(record)
+        elif self.store.add(record):
+            self.table.refresh(record.satellite)
+            if isinstance(record, GlonassEphemeris):
+                self._channel[record.satellite] = record.channel
+
+    def broadcast(self, time_ns: int) -> list[Broadcast]:
+        """What a new navigator would need to start at this time."""
+        records: list[Broadcast] = list(self.store.current(time_ns))
+        if self.klobuchar is not NOMINAL_KLOBUCHAR:
+            records.append(self.klobuchar)
+        if self.leap_seconds:
+            records.append(self.leap_seconds)
+        return records
+
+    def signals(self, epoch: Epoch, wanted: np.ndarray | bool = True) -> Signals:
+        """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN."""
+        epoch = self._tidy(epoch)
+        low_m, high_m = _PSEUDORANGE_LIMITS_M
+        usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m) & (epoch.frequency_hz > 0)
+        rows = np.flatnonzero(usable & wanted & self.table.usable(epoch.satellite, epoch.time_ns))
+        _, first = np.unique((epoch.satellite * CODE_COUNT + epoch.code)[rows], return_index=True)
+        epoch = epoch.select(rows[first])
+        states = self.table.at_transmission(epoch.satellite, epoch.code, epoch.time_ns, epoch.pseudorange_m)
+        return Signals(epoch, states, self.klobuchar)
+
+    def _tidy(self, epoch: Epoch) -> Epoch:
+        satellite, code = epoch.satellite.astype(np.int64), epoch.code.astype(np.int64)
+        frequency_hz = epoch.frequency_hz
+        unknown = ~np.isfinite(frequency_hz)
+        if unknown.any():
+            from_ephemeris_hz = carrier_frequency_hz(satellite, code, self._channel[satellite])
+            frequency_hz = np.where(unknown, from_ephemeris_hz, frequency_hz)
+        cn0_dbhz = epoch.cn0_dbhz
+        return replace(
+            epoch,
+            satellite=satellite,
+            code=code,
+            frequency_hz=frequency_hz,
+            phase_cycles=np.where(abs(epoch.phase_cycles) < _MAX_PHASE_CYCLES, epoch.phase_cycles, np.nan),
+            doppler_hz=np.where(abs(epoch.doppler_hz) < _MAX_DOPPLER_HZ, epoch.doppler_hz, np.nan),
+            cn0_dbhz=np.where((cn0_dbhz > 0) & (cn0_dbhz < _MAX_CN0_DBHZ), cn0_dbhz, np.nan),
+        )
+
+    def _add_klobuchar(self, model: Klobuchar) -> None:
+        alpha, beta = np.array(model.alpha), np.array(model.beta)
+        # The limits of the broadcast fields. Files hold zeros where they have no model.
+        if (
+            alpha.shape != (4,)
+            or beta.shape != (4,)
+            or not (0 < abs(alpha).max() < 1e-5 and abs(beta).max() < 1e7)
+        ):
+            return
+        held = 0 if self.klobuchar is NOMINAL_KLOBUCHAR else _KLOBUCHAR_RANK[self.klobuchar.system]
+        if _KLOBUCHAR_RANK.get(model.system, -1) >= held:
+            self.klobuchar = model

@@ -1,0 +1,1 @@
+"""Positioning with one receiver and broadcast corrections."""

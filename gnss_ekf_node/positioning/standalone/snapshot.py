@@ -1,0 +1,102 @@
+"""A least-squares fix from one epoch alone, with its own consistency check."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimation.quality import FaultTest
+from ...gnss.frames import Site
+from ..config import Config
+from ..sight import Sight, line_of_sight
+from ..sky_model import Signals
+from ..weighting import noise_factor
+from .selection import delay_group, first_of_each
+
+_ITERATIONS = 12
+_SETTLED_M = 1.0
+_HEIGHT_LIMITS_M = -2_000.0, 60_000.0
+_MAX_SIGMA_M = 150.0
+# The check is for gross errors. Reflections are the filter's to deal with, so the noise is set wide.
+_NOISE_MARGIN = 3.0
+_MODEL_SIGMA_M = 3.0
+_ROUGH_SIGMA_M = 150.0
+_TEST = FaultTest(1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    site: Site
+    covariance_ecef_m2: np.ndarray
+
+
+def snapshot(signals: Signals, config: Config) -> Snapshot | None:
+    """The fix, if more satellites agree on it than it has unknowns."""
+    signals = _one_per_satellite(signals)
+    # A wild satellite can drag the rough fix so far that elevations mean nothing, so it goes first.
+    rough = _rough_position_m(signals)
+    if rough is None:
+        return None
+    position_m, signals = rough
+    for _ in range(_ITERATIONS):
+        sight = Sight.of(signals, Site.at(position_m), np.radians(config.elevation_mask_deg))
+        residual_m = sight.signals.epoch.pseudorange_m - sight.pseudorange_m(position_m)
+        noise_m = _NOISE_MARGIN * config.pseudorange_sigma_m * noise_factor(sight, config.weighting)
+        fit = _checked_fit(sight.signals, sight.direction, residual_m, np.hypot(noise_m, _MODEL_SIGMA_M))
+        if fit is None:
+            return None
+        step_m, covariance_m2, _ = fit
+        position_m = position_m + step_m
+        if np.linalg.norm(step_m) < _SETTLED_M:
+            site = Site.at(position_m)
+            on_earth = _HEIGHT_LIMITS_M[0] < site.height_m < _HEIGHT_LIMITS_M[1]
+            sharp = np.trace(covariance_m2) < _MAX_SIGMA_M**2
+            return Snapshot(site, covariance_m2) if on_earth and sharp else None
+    return None
+
+
+def _one_per_satellite(signals: Signals) -> Signals:
+    return signals.select(first_of_each(signals.epoch.satellite))
+
+
+def _rough_position_m(signals: Signals) -> tuple[np.ndarray, Signals] | None:
+    """From the Earth's centre to within the atmosphere's delay, and the signals that agree with that."""
+    position_m = np.zeros(3)
+    pseudorange_m = signals.epoch.pseudorange_m + signals.satellites.clock_m
+    sigma_m = 1e6
+    for _ in range(_ITERATIONS):
+        range_m, direction = line_of_sight(signals.satellites.position_ecef_m, position_m)
+        fit = _checked_fit(signals, direction, pseudorange_m - range_m, np.full(len(signals), sigma_m))
+        if fit is None:
+            return None
+        step_m, _, sound = fit
+        position_m = position_m + step_m
+        if sigma_m == _ROUGH_SIGMA_M:
+            return position_m, signals.select(sound)
+        # The linearisation errs by about the step squared over the range.
+        sigma_m = max(_ROUGH_SIGMA_M, min(1e6, float(step_m @ step_m) / 1e7))
+    return None
+
+
+def _checked_fit(
+    signals: Signals, direction: np.ndarray, residual_m: np.ndarray, sigma_m: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """The step in position, its covariance and a mask of the sound rows; None if they cannot be checked."""
+    group = delay_group(signals)
+    clocks = group[:, None] == np.unique(group)
+    design = np.column_stack([-direction, clocks]) / sigma_m[:, None]
+    count, unknowns = design.shape
+    if count <= unknowns or np.linalg.matrix_rank(design) < unknowns:
+        return None
+    misfit = (residual_m - np.median(residual_m)) / sigma_m
+    projector = np.eye(count) - design @ np.linalg.pinv(design)
+    # A satellite alone in its group is absorbed by its clock: rounding must not make it testable.
+    projector[abs(projector) < 1e-9] = 0.0
+    findings = _TEST.identify(projector @ misfit, projector, free_states=unknowns)
+    sound = np.ones(count, bool)
+    sound[findings.outliers] = False
+    # Picking what to leave out uses up redundancy, so more must remain to vouch for the rest.
+    spare = sound.sum() - unknowns
+    if not findings.passed or spare < (2 if findings.outliers else 1):
+        return None
+    inverse = np.linalg.pinv(design[sound])[:3]
+    return inverse @ misfit[sound], inverse @ inverse.T, sound
