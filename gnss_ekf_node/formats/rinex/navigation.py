@@ -100,6 +100,9 @@ def _decode(lines: list[str], version: Version, source: SourceState) -> Broadcas
         return None
     satellite, time_ns = parse_satellite(lines[0][:3]), parse_time_ns(lines[0][3:23])
     if system_of(satellite) == System.GLONASS:
+        if not any(_values(lines, 4)[3::4]):
+            source.unsupported["RINEX GLONASS ephemeris without an orbit"] += 1  # a satellite under test
+            return None
         return _glonass(satellite, time_ns, lines)
     return _kepler(satellite, time_ns, lines, message)
 

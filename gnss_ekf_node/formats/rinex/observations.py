@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ...errors import InputError
+from ...gnss.epoch import Epoch
 from ...gnss.records import Record
 from ..compression import Chunks
 from ..protocol import SourceState
@@ -28,6 +29,28 @@ def recognise(opening: str) -> bool:
 
 def read(blocks: Chunks, source: SourceState) -> Iterator[Record]:
     """The station, then the epochs; the station again after an event that changes it."""
+    return _without_stray_times(_read(blocks, source), source)
+
+
+def _without_stray_times(records: Iterator[Record], source: SourceState) -> Iterator[Record]:
+    """RINEX has no checksum: an epoch that does not lie between its neighbours has a damaged date."""
+    before_ns = 0
+    held: list[Record] = []  # an epoch, and the latest station after it
+    for record in records:
+        if isinstance(record, Epoch):
+            if held and isinstance(epoch := held[0], Epoch):
+                if before_ns < record.time_ns and not before_ns <= epoch.time_ns <= record.time_ns:
+                    source.damaged += 1
+                    del held[0]
+                else:
+                    before_ns = epoch.time_ns
+            yield from held
+            held = []
+        held = [*held[:1], record]
+    yield from held
+
+
+def _read(blocks: Chunks, source: SourceState) -> Iterator[Record]:
     version, header_lines, blocks = split_header(blocks)
     header = ObservationHeader(version, header_lines)
     station = header.station()
