@@ -167,11 +167,11 @@ class Filter:
         if not len(innovation):
             return Findings()
         prior = (self.mean, self.form.covariance) if self.history else None
-        K, weight = self.form.update(H, variance)
+        K, weight, revealed = self.form.update(H, variance)
         self.mean = self.mean + K @ innovation
         if test is None:
             return Findings()
-        findings = test.identify(innovation, weight, None if jumps is None else H @ jumps)
+        findings = test.identify(innovation, weight, None if jumps is None else H @ jumps, revealed)
         # What a unit of each fault has done to the updated state's error.
         effects = K[:, findings.outliers]
         if jumps is not None and findings.jumps:

@@ -13,6 +13,14 @@ def integrated_walk_root(dt_s: float) -> np.ndarray:
     return np.array([[dt_s * root_s / 2, dt_s * root_s / math.sqrt(12)], [root_s, 0.0]])
 
 
+def twice_integrated_walk_root(dt_s: float) -> np.ndarray:
+    """The same for a value, its rate and its acceleration, under unit white jerk."""
+    shape = np.array(
+        [[1 / 6, 1 / math.sqrt(48), 1 / math.sqrt(720)], [1 / 2, 1 / math.sqrt(12), 0.0], [1.0, 0.0, 0.0]]
+    )
+    return math.sqrt(dt_s) * np.array([[dt_s**2], [dt_s], [1.0]]) * shape
+
+
 def random_walk(filter: Filter, name: str, variance: np.ndarray | float) -> Transition:
     """Each state of a block gains this variance."""
     states = filter.index(name)

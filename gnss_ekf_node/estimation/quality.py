@@ -8,6 +8,8 @@ from .distributions import chi_square_threshold, normal_threshold
 
 # A hypothesis that keeps less of its weight than this is explained by the faults already found.
 _INDEPENDENT = 1e-6
+# One whose weight cancels to this share of its terms is explained by states that have no prior.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ class FaultTest:
         critical = normal_threshold(self.false_alarm_probability) ** 2
         weighted = weight @ effects
         precision = np.einsum("ij,ij->j", effects, weighted)  # c' S^-1 c
-        floor = np.maximum(_INDEPENDENT * precision, np.finfo(float).tiny)
+        floor = np.maximum(_INDEPENDENT * precision, _ROUNDING * np.abs(weight.diagonal()) @ effects**2)
         found: list[int] = []
         while freedom:
             projection = e @ weighted  # c' S^-1 e

@@ -11,9 +11,7 @@ class Gain(NamedTuple):
 
     kalman: np.ndarray  # K, (n, m)
     weight: np.ndarray  # the inverse of the innovation covariance S, (m, m)
-    revealed: int = (
-        0  # directions without a prior that were determined: each costs the tests a degree of freedom
-    )
+    revealed: int = 0  # how many directions that had no prior the measurements determined
 
 
 def require_prior(sigma: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .base import Form, Gain
+from .base import Form, Gain, require_prior
 
 
 class KalmanForm(Form):
@@ -33,8 +33,7 @@ class KalmanForm(Form):
         return Gain(K, weight)
 
     def rearrange(self, kept: np.ndarray, fresh_sigma: np.ndarray) -> None:
-        if not np.isfinite(fresh_sigma).all():
-            raise ValueError("only the information forms can hold a state with no prior")
+        require_prior(fresh_sigma)
         count = len(kept)
         covariance = np.diag(np.concatenate([np.zeros(count), fresh_sigma**2]))
         covariance[:count, :count] = self._covariance[kept][:, kept]

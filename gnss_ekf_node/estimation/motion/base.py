@@ -15,6 +15,9 @@ from ..filter import Filter, Transition
 
 POSITION = "position"
 VELOCITY = "velocity"
+# A model with an acceleration state has a jerk density of the acceleration density over this time squared.
+JERK_TIME_S = 1.0
+INITIAL_ACCELERATION_SIGMA_MPS2 = 2.0
 
 
 @dataclass(frozen=True)

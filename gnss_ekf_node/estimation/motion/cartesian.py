@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..filter import Filter, Transition
-from ..processes import integrated_walk_root
-from .base import VELOCITY, MotionModel, motion_states, per_axis
+from ..processes import integrated_walk_root, twice_integrated_walk_root
+from .base import INITIAL_ACCELERATION_SIGMA_MPS2, JERK_TIME_S, VELOCITY, MotionModel, motion_states, per_axis
 
+ACCELERATION = "acceleration"
 _IDENTITY = np.eye(3)
 
 
@@ -32,3 +33,32 @@ class RandomWalk(MotionModel):
         travel_m = np.concatenate([filter[VELOCITY] * dt_s, np.zeros(3)])
         noise_root = np.column_stack([per_axis(scales, self.acceleration_root(axes)), travel_m])
         return Transition(states, filter.mean[states], np.ones(6), noise_root)
+
+
+class ConstantAcceleration(MotionModel):
+    """The acceleration is a random walk, and the velocity and the position its integrals."""
+
+    def add_states(self, filter: Filter) -> None:
+        filter.add(ACCELERATION, np.zeros(3), INITIAL_ACCELERATION_SIGMA_MPS2)
+
+    def transition(self, filter: Filter, dt_s: float, axes: np.ndarray) -> Transition:
+        states = np.concatenate([motion_states(filter), filter.index(ACCELERATION)])
+        F = per_axis(np.array([[1.0, dt_s, dt_s**2 / 2], [0.0, 1.0, dt_s], [0.0, 0.0, 1.0]]), _IDENTITY)
+        jerk_root = self.acceleration_root(axes) / JERK_TIME_S
+        noise_root = per_axis(twice_integrated_walk_root(dt_s), jerk_root)
+        return Transition(states, F @ filter.mean[states], F, noise_root)
+
+
+class Static(MotionModel):
+    """The position is a constant. The velocity is drawn anew near zero, so range rates still have a model."""
+
+    MOVES = False
+    _VELOCITY_SIGMA_MPS = 1e-3
+
+    def transition(self, filter: Filter, dt_s: float, axes: np.ndarray) -> Transition:
+        states = motion_states(filter)
+        kept = np.repeat([1.0, 0.0], 3)
+        return Transition(states, kept * filter.mean[states], kept, (1 - kept) * self._VELOCITY_SIGMA_MPS)
+
+    def jumps(self, filter: Filter, dt_s: float, axes: np.ndarray) -> np.ndarray:
+        return np.zeros((len(filter), 0))
