@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..errors import InputError
 from ..gnss.ephemeris import Ephemeris
-from ..gnss.gps_time import SECOND_NS, describe
+from ..gnss.gps_time import DAY_NS, SECOND_NS, describe
 from ..gnss.records import Record
 from .input_file import InputFile, Role
 
@@ -59,8 +59,9 @@ class Coverage:
     def describe(self) -> str:
         """The span, without the few stale records."""
         times_ns = self.times_ns()
-        stale = 0 if self.product_spans_ns else len(times_ns) // 50
-        return describe_span(times_ns[stale], times_ns[-1 - stale])
+        tenth = len(times_ns) // 10
+        usual_ns = [t for t in times_ns if times_ns[tenth] - DAY_NS <= t <= times_ns[-1 - tenth] + DAY_NS]
+        return describe_span(usual_ns[0], usual_ns[-1])
 
 
 class DateCheck:

@@ -21,7 +21,7 @@ from .protocol import SourceState
 logger = logging.getLogger(__name__)
 
 NO_WEEK = "nothing in it tells the week: give --date YYYY-MM-DD, or a navigation file of that day"
-_ANCILLARY = (Role.NAVIGATION, Role.PRODUCT)
+ANCILLARY = (Role.NAVIGATION, Role.PRODUCT)
 
 
 def read(
@@ -39,11 +39,9 @@ def read(
     """
     rover_files = open_all(paths)
     base_files = open_all([base] if isinstance(base, str | os.PathLike) else base)
-    ancillary = [file for file in rover_files + base_files if file.role in _ANCILLARY]
-    rover = _Receiver([_Recording(file) for file in rover_files if file.role not in _ANCILLARY], progress)
-    station = _Receiver(
-        [_Recording(file) for file in base_files if file.role not in _ANCILLARY], is_base=True
-    )
+    ancillary = [file for file in rover_files + base_files if file.role in ANCILLARY]
+    rover = _Receiver([_Recording(file) for file in rover_files if file.role not in ANCILLARY], progress)
+    station = _Receiver([_Recording(file) for file in base_files if file.role not in ANCILLARY], is_base=True)
     return _run(ancillary, rover, station, noon_ns(date), preload)
 
 

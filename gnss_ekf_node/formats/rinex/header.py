@@ -10,7 +10,7 @@ from ..compression import Chunks
 
 MAX_HEADER_BYTES = 1 << 20
 _LABEL_COLUMN = 60
-_VERSION_LABEL = "RINEX VERSION / TYPE"
+VERSION_LABEL = "RINEX VERSION / TYPE"
 _END = re.compile(rb"END OF HEADER[ \t]*(\n|\Z)")
 
 
@@ -24,10 +24,10 @@ class Version:
 def version_of(opening: str) -> Version | None:
     """What the first line declares; None if it is not RINEX."""
     line = opening[:200].partition("\n")[0]
-    if _VERSION_LABEL not in line:
+    if VERSION_LABEL not in line:
         return None
     # Counted from the label, so that a first line which lost its leading blanks still reads.
-    line = line[: line.index(_VERSION_LABEL)].rjust(_LABEL_COLUMN)
+    line = line[: line.index(VERSION_LABEL)].rjust(_LABEL_COLUMN)
     try:
         return Version(float(line[:20]), line[20].upper(), line[40].upper())
     except ValueError:
@@ -62,6 +62,14 @@ def split_header(blocks: Chunks) -> tuple[Version, list[tuple[str, str]], Chunks
         found = "unreadable" if version is None else f"{version.number:g}"
         raise InputError(f"its RINEX version is {found}; versions 2, 3 and 4 are accepted")
     return version, [labelled(line) for line in lines], chain([text[end.end() :]], blocks)
+
+
+def join_header(first: Version, text: bytes) -> tuple[Version, list[tuple[str, str]]]:
+    """A later header, in files that were joined end to end."""
+    version, lines, _ = split_header(iter([text]))
+    if (int(version.number), version.kind) != (int(first.number), first.kind):
+        raise InputError("it joins RINEX files of different kinds or versions: give them as separate files")
+    return version, lines
 
 
 def parse_time_ns(text: str | bytes) -> int:

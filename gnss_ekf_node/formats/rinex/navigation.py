@@ -11,7 +11,7 @@ from ...gnss.signals import SYSTEM_LETTERS, System, parse_satellite, system_of
 from .. import text
 from ..compression import Chunks
 from ..protocol import SourceState
-from .header import Version, parse_time_ns, split_header, version_of
+from .header import VERSION_LABEL, Version, join_header, parse_time_ns, split_header, version_of
 
 _FIELD_COLUMNS = 19
 _KEPLER_LINES = 8
@@ -33,7 +33,7 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[Broadcast]:
     version, header, blocks = split_header(blocks)
     yield from _from_header(version, header, source)
     malformed = False
-    for lines in _records(text.lines(blocks), version):
+    for lines in _records(_without_headers(text.lines(blocks), version), version):
         source.damaged += malformed
         try:
             record, malformed = _decode(lines, version, source), False
@@ -64,6 +64,16 @@ def _from_header(version: Version, header: list[tuple[str, str]], source: Source
         alpha, beta = halves.get(name + "A"), halves.get(name + "B")
         if alpha and beta and any(alpha):
             yield Klobuchar(system, alpha, beta)
+
+
+def _without_headers(lines: Iterator[str], version: Version) -> Iterator[str]:
+    """Pass over the later headers of files that were joined end to end."""
+    for line in lines:
+        if line.endswith(VERSION_LABEL):
+            join_header(version, f"{line}\nEND OF HEADER".encode("latin-1"))
+            next((line for line in lines if line.endswith("END OF HEADER")), None)
+        else:
+            yield line
 
 
 def _records(lines: Iterator[str], version: Version) -> Iterator[list[str]]:

@@ -8,7 +8,7 @@ from ...gnss.epoch import Epoch
 from ...gnss.records import Record
 from ..compression import Chunks
 from ..protocol import SourceState
-from .header import labelled, parse_time_ns, split_header, version_of
+from .header import VERSION_LABEL, join_header, labelled, parse_time_ns, split_header, version_of
 from .observation_fields import FIELD_BYTES, NAME_BYTES, NUMBER_BYTES, Batch, decode
 from .observation_header import ObservationHeader
 
@@ -58,20 +58,23 @@ def _read(blocks: Chunks, source: SourceState) -> Iterator[Record]:
     modern = version.number >= 3
     batch = Batch()
     for section, is_last in _sections(blocks, _EPOCH_START_3 if modern else _EPOCH_START_2):
+        section, later_header = _without_header(section)
         try:
             event = _take_section(section, is_last, header, batch, source)
         except ValueError:
             source.truncated |= is_last
             source.damaged += not is_last
-            continue
-        if event or len(batch.records) >= _BATCH_RECORDS:
+            event = []
+        if event or later_header or len(batch.records) >= _BATCH_RECORDS:
             yield from decode(batch, header, source)
             batch = Batch()
         if event:
             header.update([labelled(line) for line in event])
-            if header.station() != station:
-                station = header.station()
-                yield station
+        if later_header:
+            header = ObservationHeader(*join_header(version, later_header))
+        if (event or later_header) and header.station() != station:
+            station = header.station()
+            yield station
     yield from decode(batch, header, source)
 
 
@@ -88,6 +91,15 @@ def _sections(blocks: Chunks, start: re.Pattern[bytes]) -> Iterator[tuple[bytes,
             raise InputError(f"it has more than {MAX_EPOCH_BYTES} bytes without an epoch line")
     if rest.strip():
         yield rest, True
+
+
+def _without_header(section: bytes) -> tuple[bytes, bytes]:
+    """The section, and the header that follows it where files were joined end to end."""
+    label = section.find(VERSION_LABEL.encode())
+    if label < 0 or b"END OF HEADER" not in section:
+        return section, b""
+    start = section.rfind(b"\n", 0, label) + 1
+    return section[: max(start - 1, 0)], section[start:]
 
 
 def _take_section(

@@ -1,0 +1,198 @@
+"""`gnss-ekf info`: what files hold, and what stands between them and a fix."""
+
+import argparse
+import datetime
+import logging
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..formats import reader
+from ..formats.coverage import describe_span
+from ..formats.input_file import InputFile, Role, damage_report
+from ..formats.survey import QUANTITIES, Measurements, Survey, survey
+from ..gnss import gps_time
+from ..gnss.frames import geodetic_from_ecef
+from ..gnss.records import Station
+from ..gnss.signals import SYSTEM_NAMES, System, satellite_name, system_of
+from ..positioning.config import Config
+from ..positioning.navigator import Navigator
+from . import options
+from .progress import progress_bar
+
+Row = tuple[str, str]
+
+_LABEL_COLUMNS = 16
+_LINE_COLUMNS = 110
+_KINDS_NAMED = 8
+_RAW_MESSAGES = "UBX RXM-RAWX, RTCM MSM, SBF MeasEpoch or NovAtel RANGE"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE",
+        help="a bag, a log or RINEX, and any navigation, orbit, clock and antenna files",
+    )  # fmt: skip
+    options.add_date(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    surveys = _survey_all(reader.open_all(arguments.files), arguments.date)
+    for found in surveys:
+        _print(str(found.file.path), _file_rows(found))
+    _print("For a fix", [*_coverage_rows(surveys), ("result", _verdict(surveys, arguments.date))])
+    return 0
+
+
+def _survey_all(files: list[InputFile], date: datetime.date | None) -> list[Survey]:
+    """Navigation files and products are read first, since they date a stream."""
+    surveys: dict[InputFile, Survey] = {}
+    for file in sorted(files, key=lambda file: file.role not in reader.ANCILLARY):
+        hint_ns = reader.noon_ns(date) or reader.middle_ns(found.coverage for found in surveys.values())
+        with progress_bar(file.path.name) as progress:
+            surveys[file] = survey(file, hint_ns, progress)
+    return [surveys[file] for file in files]
+
+
+def _print(title: str, rows: Iterable[Row]) -> None:
+    print(title)
+    for label, text in rows:
+        # A file's own words must not reach the terminal as control characters.
+        printable = "".join(character if character.isprintable() else "?" for character in text)
+        wrapped = textwrap.fill(
+            printable, _LINE_COLUMNS, initial_indent=f"  {label}".ljust(_LABEL_COLUMNS),
+            subsequent_indent=" " * _LABEL_COLUMNS, break_long_words=False, break_on_hyphens=False,
+        )  # fmt: skip
+        print(wrapped)
+    print()
+
+
+def _file_rows(found: Survey) -> Iterator[Row]:
+    file, source = found.file, found.source
+    yield "format", ", ".join([file.format_name, *file.compression])
+    if found.rover.epochs:
+        yield from _measurement_rows(found.rover)
+    elif file.role not in reader.ANCILLARY:
+        yield "epochs", "none with a date" if source.undated else "none"
+    if found.base.epochs:
+        yield "base", f"{_epochs(found.base)}, {describe_span(found.base.first_ns, found.base.last_ns)}"
+    for label, station in ("station", found.rover.station), ("base station", found.base.station):
+        if station and (text := _station(station)):
+            yield label, text
+    if found.coverage.toes_ns:
+        yield "ephemerides", f"{_by_system(found.coverage.toes_ns)} satellites"
+        yield "", f"for {found.coverage.describe()}"
+    elif found.coverage:
+        yield "span", f"{found.coverage.describe()} GPS time"
+    elif file.role != Role.PRODUCT:
+        yield "ephemerides", "none"
+    if found.ionosphere:
+        yield "ionosphere", ", ".join(SYSTEM_NAMES[system] for system in sorted(found.ionosphere))
+    if source.decoded:
+        yield "read", _tally(source.decoded, len(source.decoded))
+    if source.unsupported:
+        yield "passed over", _tally(source.unsupported, _KINDS_NAMED)
+    foreign = f"{source.skipped_bytes} bytes lie outside any frame" if source.skipped_bytes else ""
+    yield "damage", "; ".join(filter(None, [damage_report(source), foreign])) or "none"
+
+
+def _measurement_rows(measurements: Measurements) -> Iterator[Row]:
+    first_ns, last_ns = measurements.first_ns, measurements.last_ns
+    duration = datetime.timedelta(seconds=round((last_ns - first_ns) / gps_time.SECOND_NS))
+    yield "span", f"{describe_span(first_ns, last_ns)} GPS time ({duration})"
+    yield "epochs", _epochs(measurements)
+    for system, count in sorted(Counter(map(system_of, measurements.satellites)).items()):
+        yield (
+            SYSTEM_NAMES[system],
+            f"{_count(count, 'satellite')}, signals {' '.join(measurements.codes(system))}",
+        )
+    present = [name for name in QUANTITIES if name in measurements.quantities]
+    yield "measured", ", ".join([*present, *(f"no {name}" for name in QUANTITIES if name not in present)])
+
+
+def _epochs(measurements: Measurements) -> str:
+    text = str(measurements.epochs)
+    if interval_s := measurements.interval_s:
+        text += f" at {1 / interval_s:.3g} Hz" if interval_s < 1.01 else f", one every {interval_s:g} s"
+    if gaps_s := measurements.gaps_s:
+        text += f", {_count(gaps_s.total(), 'gap')} of up to {max(gaps_s):g} s"
+    if measurements.out_of_order:
+        text += f", {measurements.out_of_order} repeated or out of order"
+    return text
+
+
+def _station(station: Station) -> str:
+    parts = [station.receiver, " ".join(station.antenna.split())]
+    if station.position_ecef_m:
+        latitude_rad, longitude_rad, height_m = geodetic_from_ecef(np.array(station.position_ecef_m))
+        parts.append(
+            f"at {math.degrees(latitude_rad):.6f} {math.degrees(longitude_rad):.6f} {height_m:.1f} m"
+        )
+    return ", ".join(filter(None, parts))
+
+
+def _by_system(satellites: Iterable[int]) -> str:
+    counts: Counter[System] = Counter(map(system_of, satellites))
+    return ", ".join(f"{count} {SYSTEM_NAMES[system]}" for system, count in sorted(counts.items()))
+
+
+def _tally(counts: Counter[str], most: int) -> str:
+    named = ", ".join(f"{name} ({count})" for name, count in sorted(counts.most_common(most)))
+    return named if len(counts) <= most else f"{named} and {_count(len(counts) - most, 'rarer kind')}"
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _coverage_rows(surveys: list[Survey]) -> Iterator[Row]:
+    runs = [found.rover for found in surveys if found.rover.epochs]
+    if not runs:
+        return
+    span_ns = min(run.first_ns for run in runs), max(run.last_ns for run in runs)
+    tracked = set().union(*(run.satellites for run in runs))
+    lacking = tracked.difference(*(found.coverage.satellites_during(*span_ns) for found in surveys))
+    yield "ephemerides", f"for {len(tracked - lacking)} of the {_count(len(tracked), 'satellite')} tracked"
+    if lacking and lacking != tracked:
+        yield "without", " ".join(map(satellite_name, sorted(lacking)))
+    if not any(found.ionosphere for found in surveys):
+        yield "ionosphere", "no coefficients; a navigation file that has them improves a single-band fix"
+
+
+def _verdict(surveys: list[Survey], date: datetime.date | None) -> str:
+    starts_ns = [found.rover.first_ns for found in surveys if found.rover.epochs]
+    if not starts_ns:
+        if undated := [found for found in surveys if found.source.undated and not found.source.near_ns]:
+            return f"no fix: {undated[0].file.path}: {reader.NO_WEEK}"
+        if all(found.file.role in reader.ANCILLARY for found in surveys):
+            return "no fix: there are no measurements; add the rover's bag, log or RINEX observation file"
+        return f"no fix: there are no measurements; have the receiver send {_RAW_MESSAGES}"
+    logging.disable(logging.WARNING)  # the rows above have said it all
+    try:
+        return _try_to_fix([found.file for found in surveys], date, min(starts_ns))
+    except InputError as error:
+        return f"no fix: {error}"
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _try_to_fix(files: list[InputFile], date: datetime.date | None, start_ns: int) -> str:
+    """Run the real navigator up to its first position, so that this cannot disagree with `solve`."""
+    outcomes = []
+    for preload in (False, True) if any(file.role in (Role.LOG, Role.BAG) for file in files) else (False,):
+        navigator = Navigator(Config())
+        records = reader.read(*(file.path for file in files), date=date, preload=preload)
+        solution = next(navigator.run(records), None)
+        if solution is None:
+            outcomes.append(f"no fix: {navigator.health.reason}")
+            continue
+        wait_s = round((solution.time_ns - start_ns) / gps_time.SECOND_NS)
+        outcomes.append(f"the first fix comes after {wait_s} s" if wait_s else "a fix from the start")
+        if not wait_s:
+            break
+    return "; with --preload, ".join(dict.fromkeys(outcomes))
