@@ -1,0 +1,146 @@
+"""Finds the week, which RTCM's observations leave out.
+
+Everything that tells a date casts a vote: ephemerides, message 1013, other protocols in the stream,
+and the hint from outside. No single stale ephemeris can move the week, and no wrong clock can hold it.
+Between votes the time follows the observations, across the week's end too.
+"""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from ...gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_calendar, from_utc, leap_seconds, nearest
+from ..protocol import SourceState
+
+ERA_NS = 1024 * WEEK_NS  # after which the week number of GPS and QZSS repeats
+EPHEMERIS_WEIGHT = 1.0
+STATION_WEIGHT = 3.0
+_HINT_WEIGHT = 1.25  # yields to the ephemerides of two satellites
+_RECEIVER_WEIGHT = 100.0
+_INCUMBENT_WEIGHT = 0.2
+
+_MAX_VOTES = 24
+_MAX_NEW_LEAPS = 2
+_AGREEMENT_NS = 3 * DAY_NS // 2
+_JUMP_NS = 3600 * SECOND_NS
+_YEAR_NS = 365 * DAY_NS
+# An earlier hint is a clock that was never set: RTCM 3 dates from 2004.
+_EARLIEST_HINT_NS = from_calendar(2004, 1, 1)
+# A clock that reads later than this may be right, and then no recording is from its future.
+_EARLIEST_PRESENT_NS = from_calendar(2026, 1, 1)
+# The era to assume when nothing tells. It starts at the last leap second, so GLONASS time fits as well.
+_DEFAULT_ERA_END_NS = from_calendar(2017, 1, 1) + ERA_NS
+
+
+class _Vote(NamedTuple):
+    time_ns: int  # less the time that the stream had run, so that it stays true
+    weight: float
+    knows_era: bool
+
+
+class Calendar:
+    """The stream's present time."""
+
+    def __init__(self, source: SourceState) -> None:
+        self._source = source
+        self.now_ns: int | None = None
+        self.revision = 0  # counts the times that `now_ns` was corrected
+        self.jumps = 0  # counts the times that the observations went to another time altogether
+        self._knows_time_of_week = False
+        self._elapsed_ns = 0
+        self._new_leaps = 0
+        self._votes: dict[Hashable, _Vote] = {}  # oldest first
+        self._hint_ns = 0  # as last heard
+        self._shared_ns: int | None = None  # the source's data time, as last heard or told
+
+    def listen(self) -> None:
+        """Take in what has changed outside this protocol."""
+        hint_ns, data_time_ns = self._source.hint_ns, self._source.data_time_ns
+        if hint_ns is not None and hint_ns >= _EARLIEST_HINT_NS and abs(hint_ns - self._hint_ns) > DAY_NS:
+            self._hint_ns = hint_ns
+            self.vote("hint", hint_ns, _HINT_WEIGHT)
+        if data_time_ns is not None and data_time_ns != self._shared_ns:
+            self._shared_ns = data_time_ns
+            self.vote("receiver", data_time_ns, _RECEIVER_WEIGHT)
+
+    def vote(self, voter: Hashable, time_ns: int, weight: float, knows_era: bool = True) -> None:
+        """Someone says that the present is within hours of `time_ns`."""
+        self._votes.pop(voter, None)
+        vote = self._votes[voter] = _Vote(time_ns - self._elapsed_ns, weight, knows_era)
+        if len(self._votes) > _MAX_VOTES:
+            del self._votes[next(iter(self._votes))]
+        if self.now_ns is None or not self._agrees(vote, self.now_ns):
+            self._elect()
+
+    def date(self, offset_ns: int, period_ns: int) -> int | None:
+        """The time of an observation, from its time of week or of day; None if nothing tells."""
+        if self.now_ns is None:
+            return None
+        step_ns = nearest(offset_ns, period_ns, self.now_ns) - self.now_ns
+        if abs(step_ns) <= _JUMP_NS:
+            self._elapsed_ns += step_ns
+        elif self._knows_time_of_week:
+            self._start_over()
+        else:
+            self.revision += 1
+        self.now_ns = nearest(offset_ns, period_ns, self.now_ns)
+        self._knows_time_of_week |= period_ns == WEEK_NS
+        if "receiver" not in self._votes and self._votes.keys() - {"hint"}:
+            self._source.data_time_ns = self._shared_ns = self.now_ns
+        return self.now_ns
+
+    def date_utc(self, offset_ns: int, period_ns: int) -> int | None:
+        """As `date`, for GLONASS's time tags, which follow UTC."""
+        if self.now_ns is None:
+            return None
+        # Once the time of week is known the day is too, and some senders get GLONASS's day wrong.
+        if self._knows_time_of_week and abs(nearest(offset_ns - self.now_ns, DAY_NS, 0)) < _JUMP_NS:
+            period_ns = DAY_NS
+        utc_ns = nearest(offset_ns, period_ns, self.now_ns)
+        return self.date(from_utc(utc_ns) + self._new_leaps * SECOND_NS, period_ns)
+
+    def leap_seconds(self, time_ns: int) -> int:
+        return leap_seconds(time_ns) + self._new_leaps
+
+    def learn_leap_seconds(self, leap_s: int, utc_ns: int) -> bool:
+        """Take a count that is newer than the built-in table. False for one that makes no sense."""
+        new_leaps = leap_s - leap_seconds(from_utc(utc_ns))
+        is_credible = new_leaps == 0 or (utc_ns > _EARLIEST_PRESENT_NS and abs(new_leaps) <= _MAX_NEW_LEAPS)
+        if is_credible:
+            self._new_leaps = new_leaps
+        return is_credible
+
+    def in_likely_era(self, time_ns: int) -> int:
+        """Settle a time that is only known modulo 1024 weeks."""
+        for near_ns in (self.now_ns, self._hint_ns):
+            if near_ns and abs(nearest(time_ns, ERA_NS, near_ns) - near_ns) < _YEAR_NS:
+                return nearest(time_ns, ERA_NS, near_ns)
+        end_ns = self._hint_ns if self._hint_ns > _EARLIEST_PRESENT_NS else _DEFAULT_ERA_END_NS
+        return nearest(time_ns, ERA_NS, end_ns - ERA_NS // 2)
+
+    def _start_over(self) -> None:
+        """Another recording has begun, or a long outage has ended: the votes are of no use any more."""
+        self._votes.clear()
+        self.jumps += 1
+        self._knows_time_of_week = False
+        if self._source.hint_ns != self._hint_ns:  # a running clock still tells, but a fixed date does not
+            self._hint_ns = 0
+            self.listen()
+
+    def _agrees(self, vote: _Vote, time_ns: int) -> bool:
+        apart_ns = vote.time_ns + self._elapsed_ns - time_ns
+        return abs(apart_ns if vote.knows_era else nearest(apart_ns, ERA_NS, 0)) < _AGREEMENT_NS
+
+    def _support(self, time_ns: int) -> float:
+        is_incumbent = self.now_ns is not None and abs(time_ns - self.now_ns) < _AGREEMENT_NS
+        support = sum(vote.weight for vote in self._votes.values() if self._agrees(vote, time_ns))
+        return support + _INCUMBENT_WEIGHT * is_incumbent
+
+    def _elect(self) -> None:
+        candidates = [] if self.now_ns is None else [self.now_ns]
+        candidates += [vote.time_ns + self._elapsed_ns for vote in self._votes.values()]
+        winner_ns = max(candidates, key=self._support)
+        if self.now_ns is not None and self._knows_time_of_week:
+            winner_ns = nearest(self.now_ns, WEEK_NS, winner_ns)
+        if winner_ns != self.now_ns:
+            self.now_ns = winner_ns
+            self.revision += 1

@@ -1,0 +1,5 @@
+"""Septentrio Binary Format."""
+
+from .decoder import Sbf
+
+__all__ = ["Sbf"]
