@@ -31,9 +31,8 @@ def main() -> int:
     names = parser.parse_args().names or list(BENCHMARKS)
     if unknown := [name for name in names if name not in BENCHMARKS]:
         parser.error(f"no benchmark is called {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
-    print(
-        f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}, numpy {version('numpy')}"
-    )
+    software = f"Python {platform.python_version()}, numpy {version('numpy')}"
+    print(f"{_processor()}, {os.cpu_count()} cores, {software}")
     failed = []
     for name in names:
         print(f"\n== {name}: {BENCHMARKS[name]}", flush=True)
