@@ -17,7 +17,7 @@ class Packed:
         self._struct = struct.Struct("<" + "".join(letters for _, letters in pieces))
 
     def unpack(self, body: bytes) -> Fields:
-        """Later firmware may append fields. Raises ValueError if the body is short or a number is not finite."""
+        """Raises ValueError if a number is not finite or the body is short. It may be longer."""
         if len(body) < self._struct.size:
             raise ValueError("the message ends before its last field")
         values = self._struct.unpack_from(body)

@@ -6,11 +6,14 @@ import struct
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS
 from ..gnss.records import Record
+from .novatel import Novatel
 from .protocol import Protocol, SourceState
+from .rtcm import Rtcm
+from .sbf import Sbf
 from .ubx import Ubx
 
 # In order of preference, for a receiver that sends its measurements in more than one.
-PROTOCOLS: tuple[type[Protocol], ...] = (Ubx,)
+PROTOCOLS: tuple[type[Protocol], ...] = (Ubx, Sbf, Novatel, Rtcm)
 
 MAX_FRAME_BYTES = 65_536
 _BINARY = re.compile(rb"[^\t\r\n -~]")

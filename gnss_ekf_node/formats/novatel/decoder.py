@@ -20,6 +20,7 @@ _LONG, _SHORT = 0x12, 0x13
 _LONG_HEADER = struct.Struct("<4xHB6xBHI8x")  # id, type, time status, week, milliseconds
 _SHORT_HEADER = struct.Struct("<4xHHI")  # id, week, milliseconds
 _CRC_BYTES = 4
+_MAX_LOG_BYTES = 32_768
 _TIME_UNKNOWN, _TIME_OF_SATELLITE = 20, 200
 _NOT_A_BINARY_LOG = 0xE0  # a response to a command, or text behind a binary header
 _SOURCE_BITS, _SECOND_ANTENNA = 0x1F, 1
@@ -80,9 +81,9 @@ class Novatel(Protocol):
     def frame_length(self, header: bytes) -> int | None:
         if header[2] == _SHORT:
             return _SHORT_HEADER.size + header[3] + _CRC_BYTES
-        if header[2] == _LONG and header[3] >= _LONG_HEADER.size:
-            return header[3] + int.from_bytes(header[8:10], "little") + _CRC_BYTES
-        return None
+        length = header[3] + int.from_bytes(header[8:10], "little") + _CRC_BYTES
+        is_long = header[2] == _LONG and header[3] >= _LONG_HEADER.size
+        return length if is_long and length <= _MAX_LOG_BYTES else None
 
     def is_intact(self, frame: bytes) -> bool:
         # zlib's CRC-32, without the inversions at its start and end.
@@ -140,7 +141,7 @@ class Novatel(Protocol):
         return [r for r in records if not isinstance(r, Epoch) or self._takes_epoch(kind, r.time_ns)]
 
     def _takes_epoch(self, kind: int, time_ns: int) -> bool:
-        """A receiver may send its measurements in several logs. RANGE and RANGECMP agree, so either will do."""
+        """Of one instant's logs take the first, as RANGE and RANGECMP agree; RTCM only in their absence."""
         self._offered_ns[kind] = time_ns
         if kind == _WRAPPED_RTCM and any(
             abs(time_ns - self._offered_ns.get(other, 0)) < _FALLBACK_AFTER_NS for other in self._locks

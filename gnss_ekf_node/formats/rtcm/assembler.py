@@ -61,6 +61,8 @@ class Assembler:
     def _begin(self, time_ns: int) -> list[Epoch]:
         epochs = self.flush()
         self._habit_count = self._habit_count + 1 if self._sequence == self._habit else 1
+        if self._habit_count == _HABIT_INSTANTS:
+            self._false_ends &= {number for number, more in self._sequence[:-1] if not more}
         self._habit, self._sequence = self._sequence, []
         self._time_ns, self._is_sent = time_ns, False
         return epochs

@@ -10,7 +10,7 @@ _CRC_BITS = 24
 
 @cache
 def _parity_checks() -> tuple[int, ...]:
-    """A CRC is a cyclic code: the shifts of one sequence, the top bit of x^n mod g(x), are its parity checks."""
+    """A CRC's parity checks are the shifts of one sequence: the top bit of x^n mod g(x)."""
     generator = 1 << _CRC_BITS | crc24q(b"\x01")
     remainder, digits = 1, []
     for _ in range(_MAX_FRAME_BITS + _CRC_BITS):

@@ -124,7 +124,7 @@ class Rtcm(Protocol):
         return [] if ephemeris is None else [ephemeris]
 
     def _redated(self) -> list[Record]:
-        """The ephemerides whose date has changed with the calendar's, as they may not come again for minutes."""
+        """The ephemerides whose date has changed with the calendar's: they may not come again soon."""
         records: list[Record] = []
         for key, (message, sent) in self._ephemerides.items():
             ephemeris = message.ephemeris(self._calendar)
@@ -173,10 +173,12 @@ class Rtcm(Protocol):
 def _time_tag(reader: BitReader, system: System | None, level: int) -> tuple[int, int]:
     """The time into a week or a day, and that period. For GLONASS it is UTC, else GPS time."""
     if system != System.GLONASS:
-        offset_ns = reader.read(30) * _MILLISECOND_NS
-        if offset_ns >= WEEK_NS:
+        # In the 14 s between the ends of GPS's week and BeiDou's, some senders let the tag go negative.
+        ahead_ms = BEIDOU_BEHIND_GPS_NS // _MILLISECOND_NS if system == System.BEIDOU else 0
+        tow_ms = (reader.read(30) + ahead_ms) % (1 << 30)
+        if (tow_ms - ahead_ms) * _MILLISECOND_NS >= WEEK_NS:
             raise ValueError("the time of week is out of range")
-        return offset_ns + BEIDOU_BEHIND_GPS_NS * (system == System.BEIDOU), WEEK_NS
+        return tow_ms * _MILLISECOND_NS, WEEK_NS
     day = _UNKNOWN_DAY if level == LEGACY_LEVEL else reader.read(3)
     offset_ns = reader.read(27) * _MILLISECOND_NS
     if offset_ns >= DAY_NS + SECOND_NS:

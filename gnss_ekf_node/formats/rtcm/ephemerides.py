@@ -2,7 +2,7 @@
 
 from ...gnss import gps_time
 from ...gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, NavMessage
-from ...gnss.gps_time import DAY_NS, MOSCOW_AHEAD_OF_UTC_NS, SECOND_NS, WEEK_NS, nearest
+from ...gnss.gps_time import DAY_NS, MOSCOW_AHEAD_OF_UTC_NS, SECOND_NS, WEEK_NS
 from ...gnss.signals import System, satellite_id
 from ..navigation import common, glonass, inav
 from ..navigation.layout import Fields, Layout
@@ -58,8 +58,8 @@ _MESSAGES = {
     _GLONASS: (
         System.GLONASS, _GLONASS_SCALES, 45,
         "number:6 channel:5 _:4 hour:5 minute:6 half_minute:1 unhealthy:1 _:1 interval:7 vx:24 x:27 ax:5 vy:24 y:27"
-        " ay:5 vz:24 z:27 az:5 _:1 gamma_sps:11 _:2 malfunction:1 tau_s:22 delta_tau_s:5 _:10 day:11 _:2"
-        " has_date:1 _:43 four_years:5",
+        " ay:5 vz:24 z:27 az:5 _:1 gamma_sps:11 _:2 malfunction:1 tau_s:22"
+        " delta_tau_s:5 _:10 day:11 _:2 has_date:1 _:43 four_years:5",
     ),
 }  # fmt: skip
 EPHEMERIS_MESSAGES = frozenset(_MESSAGES)

@@ -1,4 +1,4 @@
-"""The blocks that the receiver has decoded. Each function takes a block's body, after its time, and that time."""
+"""The blocks that the receiver has decoded. Each function takes a block's body and its time."""
 
 import math
 
@@ -21,13 +21,13 @@ _LNAV = Packed(f"svid:B _:4x ura:B health:B _:3x issue:B third_issue:B _:2x tgd_
 _BEIDOU = Packed(f"svid:B _:3x ura:B health:B _:x issue:B _:2x tgd1_s:f tgd2_s:f {_CLOCK_AND_ORBIT}")
 _GALILEO = Packed(
     "svid:B source:B sqrt_a_sqrtm:d mean_anomaly_rad:d eccentricity:d inclination_rad:d perigee_rad:d"
-    " node_rad:d node_rate_radps:f inclination_rate_radps:f delta_n_radps:f cuc_rad:f cus_rad:f crc_m:f crs_m:f"
-    " cic_rad:f cis_rad:f toe_s:I toc_s:I af2_sps2:f af1_sps:f af0_s:d week:H _:2x issue:H status:H _:x"
-    " e5a_sisa:B e5b_sisa:B _:x e5a_delay_s:f e5b_delay_s:f"
+    " node_rad:d node_rate_radps:f inclination_rate_radps:f delta_n_radps:f cuc_rad:f cus_rad:f crc_m:f"
+    " crs_m:f cic_rad:f cis_rad:f toe_s:I toc_s:I af2_sps2:f af1_sps:f af0_s:d week:H _:2x issue:H status:H"
+    " _:x e5a_sisa:B e5b_sisa:B _:x e5a_delay_s:f e5b_delay_s:f"
 )
 _GLONASS = Packed(
-    "svid:B channel:B x:d y:d z:d vx:f vy:f vz:f ax:f ay:f az:f gamma_sps:f tau_s:f delta_tau_s:f toe_s:I week:H"
-    " _:3x flags:B _:4x malfunction:B"
+    "svid:B channel:B x:d y:d z:d vx:f vy:f vz:f ax:f ay:f az:f gamma_sps:f tau_s:f delta_tau_s:f toe_s:I"
+    " week:H _:3x flags:B _:4x malfunction:B"
 )
 _IONOSPHERE = Packed("_:2x " + " ".join(f"{name}:f" for name in common.KLOBUCHAR_SCALES))
 _UTC = Packed("_:19x leap_s:b leap_week:B leap_day:B next_leap_s:b")

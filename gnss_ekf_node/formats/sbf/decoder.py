@@ -20,6 +20,7 @@ from .measurements import CHANNEL_OFFSET, decode_measurements, is_scrambled
 _HEADER = struct.Struct("<4xH2xIH")  # id, milliseconds, week
 _NUMBER_BITS = 0x1FFF  # the rest of the id is a revision, which only ever appends fields
 _LAST_WEEK = 8191
+_MAX_BLOCK_BYTES = 16_384  # a MeasEpoch of a thousand signals
 _MEAS_EPOCH = 4027
 # Blocks that are known to hold measurements, so that a user can be told which one to ask for instead.
 _UNSUPPORTED_NAMES = {4109: "Meas3Ranges", 5944: "GenMeasEpoch"}
@@ -60,7 +61,7 @@ class Sbf(Protocol):
 
     def frame_length(self, header: bytes) -> int | None:
         length = int.from_bytes(header[6:8], "little")
-        return length if length >= _HEADER.size and length % 4 == 0 else None
+        return length if _HEADER.size <= length <= _MAX_BLOCK_BYTES and length % 4 == 0 else None
 
     def is_intact(self, frame: bytes) -> bool:
         return binascii.crc_hqx(frame[4:], 0) == int.from_bytes(frame[2:4], "little")
