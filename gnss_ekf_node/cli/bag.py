@@ -1,0 +1,42 @@
+"""`gnss-ekf bag`: a log as a rosbag of driver messages."""
+
+import argparse
+from pathlib import Path
+
+from ..formats.bag_writer import DRIVER_CHOICES, STORAGES, timed_messages, write_bag
+from .options import add_date
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE",
+        help="the rover's logs or RINEX, with any navigation files; or a bag, to copy its GNSS topics",
+    )  # fmt: skip
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the new bag's folder"
+    )
+    parser.add_argument(
+        "--base", type=Path, action="append", default=[], metavar="FILE", help="a base station, for /rtcm"
+    )
+    add_date(parser)
+    parser.add_argument(
+        "--driver", type=str.lower, choices=DRIVER_CHOICES, default=DRIVER_CHOICES[0],
+        help="UBX as ublox_dgnss's messages (the default), or as bytes on /gnss/raw like other protocols",
+    )  # fmt: skip
+    parser.add_argument(
+        "--storage", type=str.lower, choices=STORAGES, default=STORAGES[0], help="default: mcap"
+    )
+    parser.add_argument("--topic", help="the rover's measurements, in a bag that has several receivers")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    messages = timed_messages(
+        arguments.files,
+        base=arguments.base,
+        date=arguments.date,
+        driver=arguments.driver,
+        rover_topic=arguments.topic,
+    )
+    counts = write_bag(messages, arguments.output, arguments.storage)
+    print(f"{arguments.output}: " + ", ".join(f"{count} on {topic}" for topic, count in counts.items()))
+    return 0

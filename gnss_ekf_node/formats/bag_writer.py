@@ -1,0 +1,243 @@
+"""Logs and bags as timed ROS messages, to publish or to write as a rosbag."""
+
+import datetime
+import logging
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+from ..errors import InputError
+from ..gnss.gps_time import SECOND_NS, to_unix
+from . import ubx_layout
+from .bag_storage import open_bag
+from .bag_topics import Inputs, choose_inputs, is_named
+from .drivers import BYTE_TYPES, LAYOUTS, ublox_dgnss
+from .drivers.byte_stream import BYTE_ARRAY, CORRECTION_TOPIC, RAW_TOPIC
+from .input_file import InputFile, Role, damage_report
+from .merge import SAME_INSTANT_NS
+from .protocol import SourceState
+from .reader import open_all, read
+from .timed_frames import TimedFrame, first_time_ns, receiver_frames, with_navigation
+
+logger = logging.getLogger(__name__)
+
+Paths = Iterable[str | Path]
+
+DRIVER_CHOICES = ("ublox_dgnss", "raw")
+STORAGES = ("mcap", "sqlite3")
+_CHUNK_BYTES = 16_384
+_STEP_NS = 1000  # between messages of one instant, so that every reader keeps their order
+_METADATA_VERSION: Final = 8  # Humble cannot read 9
+
+
+class TimedMessage(NamedTuple):
+    time_ns: int  # Unix time
+    topic: str
+    type_name: str
+    cdr: bytes
+
+
+@dataclass(frozen=True)
+class _Files:
+    rover: list[InputFile]
+    base: list[InputFile]
+    navigation: list[InputFile]
+
+    @staticmethod
+    def open(paths: Paths, base: Paths) -> "_Files":
+        rover, station = open_all(paths), open_all([base] if isinstance(base, str | Path) else base)
+        for file in rover + station:
+            if file.role == Role.PRODUCT:
+                raise InputError(f"{file.path}: no message carries products: name it in product_files")
+            if file.role == Role.BAG and (station or len(rover) > 1):
+                raise InputError(
+                    f"{file.path}: a bag goes alone: name its folder if it is split, and give navigation "
+                    "files to the node in navigation_files"
+                )
+        navigation = [file for file in rover + station if file.role == Role.NAVIGATION]
+        rover, station = ([file for file in files if file not in navigation] for files in (rover, station))
+        if not rover:
+            raise InputError(
+                "no file holds the rover's measurements: name a log, RINEX observations or a bag"
+            )
+        return _Files(rover, station, navigation)
+
+    @property
+    def bag(self) -> Path | None:
+        return self.rover[0].path if self.rover[0].role == Role.BAG else None
+
+    def as_driver(self, driver: str) -> bool:
+        is_ubx = all(file.role != Role.LOG or file.format_name == "UBX log" for file in self.rover)
+        return is_ubx and driver == ublox_dgnss.DRIVER.name
+
+
+def message_topics(paths: Paths, *, base: Paths = (), driver: str = DRIVER_CHOICES[0]) -> dict[str, str]:
+    """The type of each topic that `timed_messages` will use."""
+    files = _Files.open(paths, base)
+    if files.bag:
+        with open_bag(files.bag) as bag:
+            inputs = choose_inputs(bag)
+        return {new: inputs.topics[old] for old, new in _played_names(inputs).items()}
+    topics = {RAW_TOPIC: BYTE_ARRAY}
+    if files.as_driver(driver):
+        topics = {topic: type_name for type_name, topic in ublox_dgnss.DRIVER.topics.items()}
+    return topics | ({CORRECTION_TOPIC: BYTE_ARRAY} if files.base else {})
+
+
+def timed_messages(
+    paths: Paths,
+    *,
+    base: Paths = (),
+    date: datetime.date | None = None,
+    driver: str = DRIVER_CHOICES[0],
+    rover_topic: str | None = None,
+) -> Iterator[TimedMessage]:
+    """A bag's GNSS messages, or those that a driver would have published for a log. Times never decrease."""
+    files = _Files.open(paths, base)
+    if files.bag:
+        return _in_order(_bag_messages(files.bag, rover_topic))
+    if rover_topic:
+        raise InputError(f"{files.rover[0].path} is not a bag, so it has no topic {rover_topic}")
+    start_ns = first_time_ns(read(*(file.path for file in files.rover + files.navigation), date=date))
+    if start_ns is None:
+        raise InputError(f"{files.rover[0].path}: it holds no raw measurements; see gnss-ekf info")
+    frames = receiver_frames(files.rover, start_ns)
+    if files.navigation:
+        frames = with_navigation(frames, files.navigation)
+    rover = _driver_messages(frames) if files.as_driver(driver) else _byte_messages(frames, RAW_TOPIC)
+    corrections = _byte_messages(receiver_frames(files.base, start_ns, is_base=True), CORRECTION_TOPIC)
+    return _in_order(_merged(rover, corrections))
+
+
+def _played_names(inputs: Inputs) -> dict[str, str]:
+    """Recorded names stay, but bytes under another name go where the node listens."""
+
+    def named(topic: str, name: str) -> str:
+        return topic if is_named(topic, name) else f"/{name}"
+
+    names = {t: named(t, RAW_TOPIC) if kind in BYTE_TYPES else t for t, kind in inputs.rover.items()}
+    return names | {topic: named(topic, CORRECTION_TOPIC) for topic in inputs.corrections}
+
+
+def _bag_messages(path: Path, rover_topic: str | None) -> Iterator[TimedMessage]:
+    source = SourceState()
+    with open_bag(path) as bag:
+        names = _played_names(choose_inputs(bag, rover_topic))
+        for time_ns, topic, type_name, data in bag.messages(names, source):
+            try:
+                if bag.ros1:
+                    data = LAYOUTS.serialize(type_name, LAYOUTS.deserialize(type_name, data, ros1=True))
+            except (ValueError, KeyError):
+                source.damaged += 1
+            else:
+                yield TimedMessage(time_ns, names[topic], type_name, data)
+    if report := damage_report(source):
+        logger.warning("%s: %s", path, report)
+
+
+def _driver_messages(frames: Iterable[TimedFrame]) -> Iterator[TimedMessage]:
+    signal_dtype = LAYOUTS.dtypes[ublox_dgnss.RAWX_DATA]
+    for time_ns, frame in frames:
+        kind, payload = frame[:4].removeprefix(ubx_layout.SYNC), frame[6:-2]
+        if payload and kind == ubx_layout.RXM_RAWX:
+            type_name, message = ublox_dgnss.RAWX, ublox_dgnss.rawx_message(payload, signal_dtype)
+        elif payload and kind == ubx_layout.RXM_SFRBX:
+            type_name, message = ublox_dgnss.SFRBX, ublox_dgnss.sfrbx_message(payload)
+        else:
+            continue
+        seconds, nanoseconds = divmod(unix_ns := to_unix(time_ns), SECOND_NS)
+        # A stamp's seconds are 32 bits with a sign, and wrap in 2038.
+        stamp = {"sec": (seconds + 2**31) % 2**32 - 2**31, "nanosec": nanoseconds}
+        cdr = LAYOUTS.serialize(type_name, {"header": {"stamp": stamp, "frame_id": "ubx"}, **message})
+        yield TimedMessage(unix_ns, ublox_dgnss.DRIVER.topics[type_name], type_name, cdr)
+
+
+def _byte_messages(frames: Iterable[TimedFrame], topic: str) -> Iterator[TimedMessage]:
+    """One message for an epoch and the frames that follow it."""
+    for time_ns, group in groupby(frames, attrgetter("time_ns")):
+        for data in _chunks(timed.frame for timed in group):
+            yield TimedMessage(
+                to_unix(time_ns), topic, BYTE_ARRAY, LAYOUTS.serialize(BYTE_ARRAY, {"data": data})
+            )
+
+
+def _chunks(frames: Iterable[bytes]) -> Iterator[bytes]:
+    chunk = b""
+    for frame in frames:
+        if len(chunk) > _CHUNK_BYTES:
+            yield chunk
+            chunk = b""
+        chunk += frame
+    yield chunk
+
+
+def _merged(rover: Iterator[TimedMessage], base: Iterator[TimedMessage]) -> Iterator[TimedMessage]:
+    """The base's messages go just before the rover's of the same instant, and never outside its span."""
+    waiting = next(base, None)
+    for message in rover:
+        while waiting and waiting.time_ns <= message.time_ns + SAME_INSTANT_NS:
+            yield waiting._replace(time_ns=message.time_ns)
+            waiting = next(base, None)
+        yield message
+
+
+def _in_order(messages: Iterable[TimedMessage]) -> Iterator[TimedMessage]:
+    time_ns = -_STEP_NS
+    for message in messages:
+        time_ns = max(message.time_ns, time_ns + _STEP_NS)
+        yield message._replace(time_ns=time_ns)
+
+
+def write_bag(messages: Iterable[TimedMessage], folder: Path, storage: str = STORAGES[0]) -> dict[str, int]:
+    """Write a ROS 2 bag, whole or not at all and never over anything. Returns each topic's count."""
+    folder = Path(os.path.abspath(folder))  # noqa: PTH100 (a link must not be followed)
+    _refuse_existing(folder)
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".gnss-ekf-", dir=folder.parent) as parent:
+            draft = Path(parent, folder.name)  # the files inside take their name from the folder
+            counts = _write(messages, draft, storage)
+            _refuse_existing(folder)
+            draft.rename(folder)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror or error}") from None
+    return counts
+
+
+def _refuse_existing(folder: Path) -> None:
+    is_empty_folder = folder.is_dir() and not folder.is_symlink() and not any(folder.iterdir())
+    if os.path.lexists(folder) and not is_empty_folder:
+        raise InputError(f"{folder} exists already, and is not overwritten: name a new folder")
+
+
+def _write(messages: Iterable[TimedMessage], folder: Path, storage: str) -> dict[str, int]:
+    try:
+        import apsw
+        from rosbags.rosbag2 import StoragePlugin, Writer
+        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+    except ImportError:
+        raise InputError("writing a bag needs rosbags 0.11 or later: pip install rosbags") from None
+
+    types = get_typestore(Stores.EMPTY)
+    for name in LAYOUTS.names:
+        types.register(get_types_from_msg(LAYOUTS.msg_text(name), name))
+    connections: dict[str, Any] = {}
+    counts: dict[str, int] = {}
+    try:
+        with Writer(
+            folder, version=_METADATA_VERSION, storage_plugin=StoragePlugin[storage.upper()]
+        ) as writer:
+            for time_ns, name, type_name, cdr in messages:
+                topic = "/" + name.lstrip("/")
+                if topic not in connections:
+                    connections[topic] = writer.add_connection(topic, type_name, typestore=types)
+                writer.write(connections[topic], time_ns, cdr)
+                counts[topic] = counts.get(topic, 0) + 1
+    except apsw.Error as error:
+        raise OSError(str(error)) from None
+    return counts
