@@ -93,7 +93,7 @@ class Ubx(Protocol):
         if not -1 < tow_s < _WEEK_S + 1 or week > _MAX_WEEK:
             raise ValueError("an RXM-RAWX has an impossible time")
         self.source.decoded["UBX RXM-RAWX"] += 1
-        if week == 0 or count == 0:  # a cold start: the time is not to be trusted yet
+        if week == 0:  # a cold start
             return []
         self.source.data_time_ns = time_ns = gps_time.from_week_tow(week, tow_s)
         records = self._navigation.leap_seconds(leap_s) if status & layout.LEAP_KNOWN else []
@@ -143,7 +143,13 @@ class Ubx(Protocol):
             name = "other systems" if system is None else f"{SYSTEM_NAMES[system]} signal {sig_id}"
             self.source.unsupported[f"UBX RXM-SFRBX of {name}"] += 1
             return []
-        records = self._navigation_part(system, satellite_id(system, sv_id), freq_id, words)
+        try:
+            records = self._navigation_part(system, satellite_id(system, sv_id), freq_id, words)
+        except (
+            ValueError
+        ):  # bit errors on the way from a weak satellite are normal, and no damage to the stream
+            self.source.unsupported["UBX RXM-SFRBX with bit errors"] += 1
+            return []
         self.source.decoded["UBX RXM-SFRBX"] += 1
         return records
 

@@ -30,6 +30,7 @@ MAX_RAWX_SIGNALS = 255
 _FRAME_NS = 30 * SECOND_NS
 _UNKNOWN_CHANNEL = 255
 _GNSS_IDS = np.array([layout.GNSS_IDS[system] for system in System])
+_D2_SIG_IDS = np.array([{0: 1, 2: 3, 4: 10}.get(sig_id, sig_id) for sig_id in range(16)])
 # The index of the sigma that a good signal has: 0.32 m, 0.004 cycles and 0.128 Hz.
 _SIGMA_INDICES = {"pr_stdev": 5, "cp_stdev": 1, "do_stdev": 6}
 
@@ -121,8 +122,11 @@ class UbxWriter:
             return [sfrbx_frame(satellite, lnav.add_parity(page))]
         return []
 
+    def time_frame(self, time_ns: int) -> bytes:
+        """An epoch without signals. A decoder needs some epoch before it can date GPS and GLONASS messages."""
+        return self._rawx_frame(time_ns, np.zeros(0, layout.RAWX_SIGNAL))
+
     def rawx_frame(self, epoch: Epoch) -> bytes:
-        self._time_ns = epoch.time_ns
         epoch = epoch.select(_writable_rows(epoch))
         system, number = np.divmod(epoch.satellite, SATELLITES_PER_SYSTEM)
         has_code, has_phase = np.isfinite(epoch.pseudorange_m), np.isfinite(epoch.phase_cycles)
@@ -136,7 +140,7 @@ class UbxWriter:
         )
         signals["do_mes"] = epoch.doppler_hz
         signals["gnss_id"], signals["sv_id"] = _GNSS_IDS[system], number
-        signals["sig_id"] = sig_id + is_d2 * ((sig_id == 0) + 1 * (sig_id == 2) + 6 * (sig_id == 4))
+        signals["sig_id"] = np.where(is_d2, _D2_SIG_IDS[sig_id], sig_id)
         signals["freq_id"] = self._freq_ids(epoch)
         signals["locktime"] = self._lock_times_ms(epoch, has_phase)
         signals["cno"] = np.rint(np.nan_to_num(epoch.cn0_dbhz)).clip(0, 255)
@@ -145,10 +149,13 @@ class UbxWriter:
         signals["trk_stat"] = layout.CODE_VALID * has_code + has_phase * (
             layout.PHASE_VALID + layout.HALF_CYCLE_RESOLVED * ~epoch.half_cycle
         )
+        return self._rawx_frame(epoch.time_ns, signals)
 
-        week, tow_s = gps_time.week_tow(epoch.time_ns)
+    def _rawx_frame(self, time_ns: int, signals: np.ndarray) -> bytes:
+        self._time_ns = time_ns
+        week, tow_s = gps_time.week_tow(time_ns)
         status = 0 if self._leap_s is None else layout.LEAP_KNOWN
-        leap_s = gps_time.leap_seconds(epoch.time_ns) if self._leap_s is None else self._leap_s
+        leap_s = gps_time.leap_seconds(time_ns) if self._leap_s is None else self._leap_s
         header = layout.RAWX_HEADER.pack(tow_s, week, leap_s, len(signals), status, 1)
         return frame(layout.RXM_RAWX, header + signals.tobytes())
 

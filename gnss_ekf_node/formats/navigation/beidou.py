@@ -106,8 +106,8 @@ def _second_of_week(subframe: int) -> int:
 def ephemeris(satellite: int, parts: Mapping[int, int]) -> KeplerEphemeris | None:
     """None unless the parts are sure to be of one issue.
 
-    They carry no issue number. But a new issue starts with a frame and has a new toe, so where toc equals toe,
-    the frames of those two fields and all frames between them are of one issue.
+    They carry no issue number. But a new issue starts with a frame and has a new toe, so where toc equals
+    toe, the frames of those two fields and all frames between them are of one issue.
     """
     layout = layout_of(satellite)
     frames = {number: _second_of_week(parts[number]) // _FRAME_S for number in layout.parts}

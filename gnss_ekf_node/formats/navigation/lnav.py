@@ -19,7 +19,8 @@ _PARITY_MASKS = (0x2EC7CD2, 0x1763E69, 0x2BB1F34, 0x15D8F9A, 0x1AEC7CD, 0x22DEA2
 EPHEMERIS = Layout(
     _SIZE,
     {
-        1: "_:48 week:10 _:2 ura:4 health:6 _:90 tgd_s:8 clock_issue:8 toc_s:16 af2_sps2:8 af1_sps:16 af0_s:22",
+        1: "_:48 week:10 _:2 ura:4 health:6 _:90 tgd_s:8 clock_issue:8 toc_s:16 af2_sps2:8"
+        " af1_sps:16 af0_s:22",
         2: "_:48 issue:8 crs_m:16 delta_n_radps:16 mean_anomaly_rad:32 cuc_rad:16 eccentricity:32 cus_rad:16"
         " sqrt_a_sqrtm:32 toe_s:16",
         3: "_:48 cic_rad:16 node_rad:32 cis_rad:16 inclination_rad:32 crc_m:16 perigee_rad:32"
