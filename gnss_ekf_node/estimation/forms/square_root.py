@@ -47,5 +47,5 @@ def _triangle(array: np.ndarray) -> np.ndarray:
     """The lower triangular L with L L' = A A'."""
     root = np.zeros((len(array), len(array)))
     if array.size:
-        root[:, : min(array.shape)] = np.linalg.qr(array.T, mode="r").T
+        root[:, : min(array.shape)] = np.transpose(np.linalg.qr(array.T, mode="r"))
     return root

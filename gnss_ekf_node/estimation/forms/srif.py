@@ -17,7 +17,7 @@ class SquareRootInformationForm(InverseForm):
         return root @ root.T
 
     def _substitute(self, old: np.ndarray, noise: np.ndarray, dropped: int) -> None:
-        self.factor = np.linalg.qr(np.vstack([self.factor @ old, noise]), mode="r")[dropped:, dropped:]
+        self.factor = _triangle(np.vstack([self.factor @ old, noise]))[dropped:, dropped:]
 
     def _absorb(self, jacobian: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # With W the whitener, [[R, 0], [W H, W]] becomes [[new R, new R K], [0, a root of S^-1]].
@@ -27,6 +27,11 @@ class SquareRootInformationForm(InverseForm):
         array[:n, :n] = self.factor
         array[n:, :n] = jacobian * whitener[:, None]
         array[n:, n:] = np.diag(whitener)
-        array = np.linalg.qr(array, mode="r")
+        array = _triangle(array)
         self.factor, weight_root = array[:n, :n], array[n:, n:]
         return np.linalg.solve(self.factor, array[:n, n:]), weight_root.T @ weight_root
+
+
+def _triangle(array: np.ndarray) -> np.ndarray:
+    """The upper triangular R with R' R = A' A."""
+    return np.asarray(np.linalg.qr(array, mode="r"))
