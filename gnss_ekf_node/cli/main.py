@@ -39,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
+    except SystemExit as stop:  # argparse has printed the help, the version or its complaint; or SIGTERM came
+        _flush_or_drop_stdout()
+        return stop.code if isinstance(stop.code, int) else _fail(str(stop.code), WRONG_CALL)
     except BrokenPipeError:
         _flush_or_drop_stdout()
         return BROKEN_PIPE
@@ -54,19 +57,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
-    try:
-        name = _command_parser().parse_args(words[:1]).command
-        command = import_module(f".{name}", __package__)
-        # No abbreviations: a script that used one would break when a flag is added.
-        parser = argparse.ArgumentParser(
-            prog=f"{PROGRAM} {name}", description=COMMANDS[name], allow_abbrev=False
-        )
-        command.add_arguments(parser)
-        parse = parser.parse_args if "--" in words else parser.parse_intermixed_args
-        arguments = parse(words[1:])
-    except SystemExit as stop:  # argparse has printed the help, the version or its complaint
-        return int(stop.code or 0)
-    return command.run(arguments)
+    name = _command_parser().parse_args(words[:1]).command
+    command = import_module(f".{name}", __package__)
+    # No abbreviations: a script that used one would break when a flag is added.
+    parser = argparse.ArgumentParser(prog=f"{PROGRAM} {name}", description=COMMANDS[name], allow_abbrev=False)
+    command.add_arguments(parser)
+    parse = parser.parse_args if "--" in words else parser.parse_intermixed_args
+    return command.run(parse(words[1:]))
 
 
 def _command_parser() -> argparse.ArgumentParser:

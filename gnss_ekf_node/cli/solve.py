@@ -128,7 +128,8 @@ def _write(solutions: Iterator[Solution], arguments: argparse.Namespace, config:
     with whole_file(arguments.report) as page:
         with whole_file(arguments.output) as file:
             file.writelines(writer(recorder.watch(solutions)))
-        page.write(recorder.page(", ".join(path.name for path in arguments.files)))
+        names = [path.name for path in arguments.files]
+        page.write(recorder.page(", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")))
 
 
 class _NoFixError(Exception):

@@ -46,6 +46,7 @@ def saved(tmp_path):
         "sep=;\n" + CONTINENTAL,
         CONTINENTAL.replace("1234,", "1.234,").replace("345601", "345\xa0601"),
         "# " + HEADER.upper().replace("_", " ") + "".join(ROWS),
+        HEADER + "week,s,deg,deg,m\n" + "".join(ROWS),
         HEADER + ROWS[1] + HEADER + ROWS[0],
         "".join(",".join(["x", *line.strip().split(",")[::-1]]) + "\n" for line in [HEADER, *ROWS]),
     ],
@@ -57,7 +58,15 @@ def test_every_way_of_saving_gives_the_same_table(saved, content):
 
 def test_rows_with_no_position_are_left_out_with_a_warning(saved, caplog):
     assert len(read_table(saved(CLEAN + "2300,345602,NaN,NaN,NaN\n2300,345603,48."))) == 2
-    assert "2 rows lack a time or a position and are left out, the first on line 4" in caplog.text
+    assert "no time or position are left out: 1, from line 4" in caplog.text
+    assert "line 5, the last, is cut short" in caplog.text
+
+
+def test_an_unknown_status_is_reported(saved, caplog):
+    assert read_table(saved(HEADER.replace("\n", ",status\n") + ROWS[0].replace("\n", ",fixed"))).status == [
+        -1
+    ]
+    assert "'fixed' is no status" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,8 @@ _NUMBER = {
     for mark, grouping in (".,", ",.")
 }
 
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
 
 def lines_of(path: Path) -> Iterator[str]:
     try:
@@ -37,8 +39,8 @@ def lines_of(path: Path) -> Iterator[str]:
 
 def rows_under_header(
     path: Path, lines: Iterable[str], required: tuple[str, ...]
-) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
-    """The column names in lower case, and each row that holds something, with its line number."""
+) -> tuple[list[str], Iterator[Row]]:
+    """The column names in lower case, and each row that holds something."""
     lines = iter(lines)
     best: list[str] = []
     for number, line in enumerate(islice(lines, MAX_TITLE_LINES), 1):
@@ -59,7 +61,7 @@ def _names(cells: list[str]) -> list[str]:
 
 def _rows(
     path: Path, lines: Iterator[str], separator: str, names: list[str], header_line: int
-) -> Iterator[tuple[int, list[str]]]:
+) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:

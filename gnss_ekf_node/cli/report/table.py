@@ -5,9 +5,10 @@ import math
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...gnss.frames import ecef_from_geodetic
 from ...gnss.gps_time import SECOND_NS, WEEK_NS, describe
 from ...positioning.solution import FaultKind, Status
 from ..writers import CSV_COLUMNS, FORMAT_VERSION
-from .spreadsheet import lines_of, parse_number, rows_under_header
+from .spreadsheet import Row, lines_of, parse_number, rows_under_header
 
 logger = logging.getLogger(__name__)
 
@@ -75,19 +76,36 @@ def read_table(path: Path, lines: Iterable[str] | None = None) -> Table:
         raise InputError(f"{path} has two columns named {twice[0]}: keep one")
     builder = TableBuilder(names)
     unplaced = []
-    for line, cells in rows:
+    for line, cells in _whole_rows(path, rows):
         try:
             if not builder.add(cells):
                 unplaced.append(line)
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
     if unplaced:
-        message = "%s: %d rows lack a time or a position and are left out, the first on line %d"
+        message = "%s: rows with no time or position are left out: %d, from line %d"
         logger.warning(message, path, len(unplaced), unplaced[0])
+    if builder.unknown_words:
+        logger.warning("%s: %r is no status or fault, and is left out", path, builder.unknown_words[0])
     table = builder.table()
     if not len(table):
         raise InputError(f"{path} has no row with a position")
     return table
+
+
+def _whole_rows(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
+    """All but a row of units under the header, and a last row that was cut off."""
+    rows = dropwhile(lambda row: not re.search(r"\d\d", "".join(row[1])), rows)
+    held, fewest_cells = next(rows, None), math.inf
+    if held is None:
+        return
+    for row in rows:
+        yield held
+        held, fewest_cells = row, min(fewest_cells, len(held[1]))
+    if len(held[1]) < fewest_cells < math.inf:
+        logger.warning("%s: line %d, the last, is cut short and is left out", path, held[0])
+    else:
+        yield held
 
 
 class TableBuilder:
@@ -102,6 +120,7 @@ class TableBuilder:
         self._sky: dict[str, None] = {}  # a set that keeps its order
         self._faults: Counter[tuple[str, str]] = Counter()
         self._decimal_mark = "."
+        self.unknown_words: list[str] = []
 
     def add(self, cells: list[str]) -> bool:
         """False for a row with no time or position. Raises ValueError for a cell that makes no sense."""
@@ -117,10 +136,14 @@ class TableBuilder:
         self._numbers.extend(numbers.values())
         status = self._cell(cells, "status").lower()
         self._status.append(STATUSES.index(status) if status in STATUSES else -1)
+        if status and status not in STATUSES:
+            self.unknown_words.append(status)
         self._sky.update(dict.fromkeys(self._cell(cells, "sky").upper().split()))
         for word in self._cell(cells, "faults").split():
             if fault := _FAULT.fullmatch(word):
                 self._faults[fault[2] or RECEIVER, fault[1]] += 1
+            else:
+                self.unknown_words.append(word)
         return True
 
     def table(self) -> Table:

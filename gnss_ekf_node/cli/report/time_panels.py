@@ -89,15 +89,14 @@ def _chart(table: Table, title: str, unit: str, curves: list[Curve]) -> str:
     values = _known(curves)
     if not len(values):
         return ""
-    # Long labels would not fit: large values are counted from a round number, or in thousands.
+    # Long labels would not fit: large values are counted from a round number, or in kilometres.
     middle, spread = float(np.median(values)), max(float(np.ptp(values)), 0.01)
     step = 10.0 ** math.ceil(math.log10(spread))
     offset = round(middle / step) * step if abs(middle) > 1000 * spread else 0.0
-    power = 3 * max(0, math.floor(math.log10(max(np.abs(values - offset).max(), 1)) - 2) // 3)
-    unit += f", less {offset:.12g}" if offset else ""
-    unit += f", in units of {10**power:.0e}".replace("e+0", "e").replace("1e3", "1000") if power else ""
-    curves = [curve._replace(values=(curve.values - offset) / 10.0**power) for curve in curves]
-    values, margin = _known(curves), 0.06 * spread / 10.0**power
+    scale = 1000 if np.abs(values - offset).max() >= 1e5 else 1
+    unit = ("k" if scale > 1 else "") + unit + (f", counted from {offset / scale:.12g}" if offset else "")
+    curves = [curve._replace(values=(curve.values - offset) / scale) for curve in curves]
+    values, margin = _known(curves), 0.06 * spread / scale
     y = svg.Axis(values.min() - margin, values.max() + margin, _BOTTOM, _TOP)
     return _draw(table, title, unit, curves, y, y.ticks(30))
 
@@ -132,7 +131,7 @@ def _draw(table: Table, title: str, unit: str, curves: list[Curve], y: svg.Axis,
     x = _time_axis(table, _LEFT, _RIGHT)
     gap_px = 3.5 * _interval_px(table, x)
     marks = [svg.grid(x, x.time_ticks(), y, ticks)]
-    marks += [svg.series(x(table.time_s), y(curve.values), gap_px, curve.style) for curve in curves]
+    marks += [svg.series(x(table.time_s), y(curve.values), gap_px, curve.style) for curve in curves[::-1]]
     legend = [(curve.label, curve.style) for curve in curves if curve.label]
     return svg.panel(title, unit, legend, svg.picture(_WIDTH, _HEIGHT, title, marks))
 
