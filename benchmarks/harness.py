@@ -1,5 +1,6 @@
 """What the benchmarks share: finding the recordings, and timing whole processes in turn."""
 
+import compileall
 import gzip
 import json
 import os
@@ -90,6 +91,7 @@ def measure(command: Command) -> Cost:
 
 def race(commands: Mapping[str, Command], rounds: int) -> dict[str, Cost]:
     """Median costs. The commands take turns, so that a change in the machine's load meets all alike."""
+    compileall.compile_dir(ROOT / "gnss_ekf_node", quiet=2)  # as an installation does
     costs = [{label: measure(command) for label, command in commands.items()} for _ in range(rounds)]
     return {
         label: Cost(

@@ -3,11 +3,13 @@
 import argparse
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from pathlib import Path
 
 from .. import __version__
 from ..blas import pin_to_one_thread
@@ -32,6 +34,9 @@ INTERRUPTED, BROKEN_PIPE, TERMINATED = 130, 141, 143
 
 def main(argv: Sequence[str] | None = None) -> int:
     pin_to_one_thread()
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # the caller closed it
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     try:
         with _warnings_on_stderr(), _unwinding_on_sigterm():
             status = _run(list(sys.argv[1:] if argv is None else argv))
@@ -61,6 +66,8 @@ def _run(words: list[str]) -> int:
     command = import_module(f".{name}", __package__)
     # No abbreviations: a script that used one would break when a flag is added.
     parser = argparse.ArgumentParser(prog=f"{PROGRAM} {name}", description=COMMANDS[name], allow_abbrev=False)
+    # argparse would take a coordinate such as -3.8e6 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     command.add_arguments(parser)
     parse = parser.parse_args if "--" in words else parser.parse_intermixed_args
     return command.run(parse(words[1:]))

@@ -2,6 +2,7 @@
 
 import argparse
 import datetime
+import os
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,11 @@ def parameters(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str,
                 raise InputError(f"{path}, line {line}: {error}") from None
             from_files[name] = value
     return from_files, parse_assignments(arguments.param)
+
+
+def named_path(name: str) -> Path:
+    """A path from a parameter, where no shell has expanded ~."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111  (Path.expanduser raises for an unknown user)
 
 
 def _date(text: str) -> datetime.date:

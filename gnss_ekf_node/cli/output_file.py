@@ -15,7 +15,7 @@ STANDARD_OUTPUT = Path("-")
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
     """Refuse, before any work, an output that is an input or another output under any name."""
-    sources = [Path(path).expanduser() for path in inputs if path]
+    sources = [Path(path) for path in inputs if path]
     # A bag is a folder, and its files are inputs too.
     sources += [part for path in sources if path.is_dir() for part in path.iterdir()]
     taken = set()

@@ -25,6 +25,7 @@ from .writers import writer_for
 logger = logging.getLogger(__name__)
 
 NO_FIX = 1
+_NO_MEASUREMENTS = "no input holds the rover's raw measurements; 'gnss-ekf info' says what each one holds"
 _HOW_TO_GIVE_A_BASE = "give --base FILE, or a bag with an rtcm topic"
 
 
@@ -61,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     start_s = time.perf_counter()
     config = _config(arguments)
-    named = [Path(name).expanduser() for name in (*config.navigation_files, *config.product_files)]
+    named = [options.named_path(name) for name in (*config.navigation_files, *config.product_files)]
     files = [*arguments.files, *named]
     _check_call(arguments, config, files)
 
@@ -75,7 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
             solutions = _solve(navigator, tally.watch_records(records, config), arguments.smooth)
             _write(tally.watch_solutions(solutions), arguments, config)
     except _NoFixError:
-        print(f"gnss-ekf: no fix: {navigator.health.reason}", file=sys.stderr)
+        reason = navigator.health.reason if tally.has_epochs else _NO_MEASUREMENTS
+        print(f"gnss-ekf: no fix: {reason}", file=sys.stderr)
         return NO_FIX
     tally.warn_of_missed_mode(config, navigator.health)
     print(f"{tally.summary(navigator.health)}, in {time.perf_counter() - start_s:.1f} s", file=sys.stderr)
@@ -142,16 +144,16 @@ class _Tally:
 
     statuses: Counter[Status] = field(default_factory=Counter)
     faults: int = 0
+    has_epochs: bool = False
     has_base: bool = False
     has_products: bool = False
 
     def watch_records(self, records: Iterable[Record], config: Config) -> Iterator[Record]:
         for record in records:
-            if isinstance(record, Product):
-                self.has_products = True
-            elif isinstance(record, FromBase):
-                self.has_base = True
-            elif config.mode == "ppp" and not self.has_products and isinstance(record, Epoch):
+            self.has_epochs |= isinstance(record, Epoch)
+            self.has_base |= isinstance(record, FromBase)
+            self.has_products |= isinstance(record, Product)
+            if config.mode == "ppp" and self.has_epochs and not self.has_products:
                 raise InputError(
                     "PPP needs precise products: add the day's SP3 orbit and RINEX clock files to the inputs"
                 )

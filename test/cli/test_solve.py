@@ -19,6 +19,7 @@ from gnss_ekf_node.cli.main import main
 from gnss_ekf_node.cli.report.table import read_table
 from gnss_ekf_node.cli.writers import csv_lines
 from gnss_ekf_node.formats.ubx_writer import UbxWriter
+from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.simulation.drive import simulate
 
 DRIVE = simulate(seed=3, duration_s=20, faults=False)
@@ -91,7 +92,7 @@ def test_flags_win_over_assignments_and_those_over_files(config_of, log, tmp_pat
     )
     assert config_of("--mode", "Standalone", "-p", "mode:=ppp").mode == "standalone"
     base_ecef = (-3817681.1213, 3562839.4311, 3650159.1593)
-    config = config_of(*from_file, "--base", log, "--base-ecef", *base_ecef)
+    config = config_of(*from_file, "--base", log, "--base-ecef", "-3.8176811213e6", *base_ecef[1:])
     assert (config.mode, config.base_ecef) == ("rtk", base_ecef)
 
 
@@ -104,6 +105,25 @@ def test_no_fix_says_why_and_keeps_the_old_files(run, tmp_path):
     assert re.search(r"no fix: \d+ of \d+ satellites lack", err)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["bare.ubx", "out.csv"]
     assert (tmp_path / "out.csv").read_text() == "old"
+
+
+def test_a_log_without_raw_measurements_says_so(run, tmp_path):
+    writer = UbxWriter()
+    orbits = [record for record in DRIVE.records() if not isinstance(record, Epoch)]
+    (tmp_path / "orbits.ubx").write_bytes(
+        b"".join(frame for orbit in orbits for frame in writer.frames(orbit))
+    )
+    status, _, err = run(tmp_path / "orbits.ubx", "--date", "2025-06-03")
+    assert status == 1
+    assert "no input holds the rover's raw measurements" in err
+
+
+def test_closed_standard_streams_do_no_harm(log, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert main(["solve", str(log), "-o", str(tmp_path / "out.csv")]) == 0
+    sys.stdout.close()
+    sys.stderr.close()
 
 
 def test_a_cut_log_gives_its_whole_epochs_and_a_warning(run, log, tmp_path):
@@ -124,6 +144,7 @@ def test_a_mode_that_is_never_reached_is_a_warning_with_its_reason(run, log, tmp
     ("words", "message"),
     [
         ("absent.ubx", "absent.ubx"),
+        ("-p navigation_files:=~no-such-user/a.rnx", "~no-such-user/a.rnx"),
         ("--mode rtk", "RTK needs a base .* --base FILE"),
         ("--mode ppp", "PPP needs precise products"),
         ("--mode fast", "standalone.*rtk.*ppp"),

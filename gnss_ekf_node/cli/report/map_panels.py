@@ -35,7 +35,7 @@ def track_panel(table: Table, comparison: Comparison | None) -> str:
         marks.append(svg.dots(x(east_m), y(north_m), legend[-1][1], name))
     if comparison:
         legend.append(("reference", "ink"))
-        marks.append(_reference_mark(x(reference_m[:, 0]), y(reference_m[:, 1])))
+        marks.append(_reference_mark(x(reference_m[:, 0]), y(reference_m[:, 1]), table.time_s))
     marks.append(f'<circle class="ring" cx="{x(0.0):.1f}" cy="{y(0.0):.1f}" r="6"/>')
     marks.append(svg.text(float(x(0.0)) + 10, float(y(0.0)) - 7, "start", "start", "halo"))
     note = f"m east and north of {table['lat_deg'][0]:.6f}°, {table['lon_deg'][0]:.6f}°"
@@ -52,13 +52,14 @@ def _equal_axes(points_m: np.ndarray) -> tuple[svg.Axis, svg.Axis]:
     return svg.Axis(west_m, east_m, left, right), svg.Axis(south_m, north_m, bottom, top)
 
 
-def _reference_mark(x_px: np.ndarray, y_px: np.ndarray) -> str:
+def _reference_mark(x_px: np.ndarray, y_px: np.ndarray, time_s: np.ndarray) -> str:
     known = np.flatnonzero(np.isfinite(x_px))
     if max(np.ptp(x_px[known]), np.ptp(y_px[known])) < 1:
         return f'<path class="line ink" d="M{x_px[known[0]] - 9:.1f} {y_px[known[0]]:.1f}h18m-9 -9v18"/>'
     stride = 1 + len(known) // _MAX_REFERENCE_POINTS
     rows = known[::stride]
-    return svg.line(x_px[rows], y_px[rows], np.diff(rows, prepend=-np.inf) > stride, "ink thin")
+    steps_s = np.diff(time_s[rows], prepend=-np.inf)
+    return svg.line(x_px[rows], y_px[rows], steps_s >= 3.5 * np.median(steps_s), "ink thin")
 
 
 def sky_panel(table: Table) -> str:

@@ -111,6 +111,4 @@ def _accuracy_tiles(table: Table, figures: dict[str, float]) -> Iterator[tuple[s
 
 
 def _length(length_m: float) -> str:
-    if length_m < 0.1:
-        return f"{100 * length_m:.1f} cm"
-    return f"{length_m:.{2 if length_m < 10 else 1}f} m"
+    return f"{length_m:.{3 if length_m < 0.1 else 2 if length_m < 10 else 1}f} m"
