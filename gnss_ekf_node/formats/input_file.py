@@ -50,6 +50,7 @@ ACCEPTED = (
 HEAD_BYTES = 1 << 14
 MAX_LEAD_IN_BYTES = 1 << 20  # a log's first frame must begin within this
 _BAG_MAGICS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG")
+_PACKED_BAG_SUFFIXES = (".mcap.zstd", ".db3.zstd")  # as `ros2 bag record` compresses whole files
 _ARCHIVE_MAGICS = {b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 _TAR_MAGIC = slice(257, 262)
 _NMEA = re.compile(rb"^\$G[A-Z]{4},", re.MULTILINE)
@@ -75,6 +76,8 @@ class InputFile:
                 return InputFile(path, "ROS bag", Role.BAG)
             if path.exists() and not path.is_file():
                 raise InputError("it is a pipe or a device, and must be read twice: save it as a file first")
+            if path.name.endswith(_PACKED_BAG_SUFFIXES) and _is_bag(path):
+                return InputFile(path, "ROS bag", Role.BAG, ("zstd",))
             return _recognise(path)
 
     def records(self, source: SourceState, progress: Progress | None = None) -> Iterator[Record]:

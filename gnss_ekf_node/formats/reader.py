@@ -77,12 +77,19 @@ class _Recording:
 
     def broadcast(self, hint_ns: int | None) -> Iterator[Broadcast]:
         """One pass for the ephemerides alone. The first date that it meets then serves the file's opening."""
-        source = SourceState(self.hint_ns or hint_ns)
+        given_ns = assumed_ns = self.hint_ns or hint_ns
+        source = SourceState(given_ns)
         for record in self.file.records(source):
             self.hint_ns = self.hint_ns or source.data_time_ns
             if isinstance(record, Broadcast):
                 yield record
-        if source.undated and source.hint_ns is None and self.hint_ns:
+            elif isinstance(record, Epoch) and given_ns and assumed_ns:
+                # A step of weeks is the data overruling the hint.
+                weeks = round((record.time_ns - assumed_ns) / gps_time.WEEK_NS)
+                if weeks:
+                    self.hint_ns = given_ns + weeks * gps_time.WEEK_NS
+                assumed_ns = None if weeks else record.time_ns
+        if source.undated and given_ns is None and self.hint_ns:
             yield from self.broadcast(None)
 
 

@@ -76,5 +76,5 @@ def _whole_lines(blocks: Chunks, fed: SourceState) -> Chunks:
     """A difference cut short would read as another number, so a last line with no line feed is left out."""
     for block in blocks:
         whole, line_feed, rest = block.rpartition(b"\n")
-        fed.truncated |= bool(rest.strip())
+        fed.truncated |= bool(rest)
         yield whole + line_feed

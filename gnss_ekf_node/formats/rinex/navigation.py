@@ -160,6 +160,8 @@ def _galileo_message(data_sources: int) -> NavMessage:
 
 def _glonass(satellite: int, utc_ns: int, lines: list[str]) -> GlonassEphemeris:
     values = _values(lines, 4)
+    if len(lines[3]) <= 4 + 2 * _FIELD_COLUMNS:
+        raise ValueError("cut before the last acceleration")
     position, velocity, acceleration = (
         (1e3 * values[i], 1e3 * values[i + 4], 1e3 * values[i + 8]) for i in (3, 4, 5)
     )

@@ -20,6 +20,7 @@ _EPOCH_START_3 = re.compile(rb"\n(?=>)")
 _EPOCH_START_2 = re.compile(
     rb"\n(?= (?:[ \d]\d ){5}[ \d]\d\.[ \d]{7}  [ 0-6][ \d]{2}\d| {28}[2-5][ \d]{2}\d)"
 )
+_DATE_2 = re.compile(rb"(?: +\d\d?(?= )){3}|\.\d{7}")  # what is left of an epoch line, and no data line has
 
 
 def recognise(opening: str) -> bool:
@@ -122,7 +123,7 @@ def _take_section(
     if modern:
         records = _records_3(body, count, is_last, source)
     else:
-        records = _records_2(line, body, count, header.layout.field_count)
+        records = _records_2(line, body, count, header.layout.field_count, source)
     batch.add(time_ns, flag == _POWER_FAILURE, records)
     source.decoded["RINEX epoch"] += 1
     source.data_time_ns = time_ns
@@ -154,12 +155,18 @@ def _records_3(body: list[bytes], count: int, is_last: bool, source: SourceState
     return records if distinct else records[:count]
 
 
-def _records_2(line: bytes, body: list[bytes], count: int, field_count: int) -> list[bytes]:
+def _records_2(
+    line: bytes, body: list[bytes], count: int, field_count: int, source: SourceState
+) -> list[bytes]:
     """RINEX 2 lists the names first and wraps each record; lay them out as RINEX 3 does."""
     name_columns = slice(32, 32 + NAME_BYTES * _NAMES_PER_LINE_2)
     lines_each = -(-field_count // _FIELDS_PER_LINE_2)
     continued = max(count - 1, 0) // _NAMES_PER_LINE_2
-    body = _without_stray_blanks(body, continued + count * lines_each)
+    extra = body[continued + count * lines_each :]
+    if len(extra) > 1 and _DATE_2.search(extra[0] + b" " + extra[1]):
+        source.damaged += 1  # the next epoch, whose own line is too damaged to be found
+        body = body[: -len(extra)]
+    body = _without_stray_blanks(body, continued, count, lines_each)
     names = b"".join(text[name_columns] for text in [line, *body[:continued]])
     if len(names.rstrip()) < NAME_BYTES * count:
         raise ValueError("satellites are missing")
@@ -173,8 +180,9 @@ def _records_2(line: bytes, body: list[bytes], count: int, field_count: int) -> 
     ]
 
 
-def _without_stray_blanks(body: list[bytes], expected: int) -> list[bytes]:
+def _without_stray_blanks(body: list[bytes], continued: int, count: int, lines_each: int) -> list[bytes]:
     """In RINEX 2 a blank line can be five absent values, so only those beyond the count may go."""
+    expected = continued + count * lines_each
     if len(body) == expected:
         return body
     written = list(filter(bytes.strip, body))
@@ -182,6 +190,7 @@ def _without_stray_blanks(body: list[bytes], expected: int) -> list[bytes]:
         return written
     if len(body) >= 2 * expected and not b"".join(body[::2] + body[2 * expected :]).strip():
         return body[1 : 2 * expected : 2]  # double spacing
-    if len(body) > expected and not b"".join(body[expected:]).strip():
+    in_step = all(map(bytes.strip, body[continued:expected:lines_each]))
+    if len(body) > expected and in_step and not b"".join(body[expected:]).strip():
         return body[:expected]
     raise ValueError("the lines do not match the satellites")
