@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ..errors import InputError
 from .bag_storage import Bag
@@ -37,7 +38,15 @@ def choose_inputs(bag: Bag, rover_topic: str | None = None) -> Inputs:
     inputs = Inputs(rover, _corrections(bag, types, measurements))
     if not inputs.topics:
         raise InputError(f"{bag.path}: no raw GNSS measurements are in this bag. {_what_it_has(bag)}")
+    if not measurements:  # it may still serve as a base, or for its ephemerides
+        _warn(f"{bag.path}: no topic has a rover's measurements. {_what_it_has(bag)}")
     return inputs
+
+
+@lru_cache(maxsize=64)
+def _warn(text: str) -> None:
+    """Once, although a bag is opened for each pass over it."""
+    logger.warning("%s", text)
 
 
 def is_named(topic: str, name: str) -> bool:
@@ -74,7 +83,7 @@ def _only_rover(bag: Bag, types: dict[str, str]) -> str:
             f"{candidates[-1]} -o DIR"
         )
     if raw and driven:
-        logger.warning("%s: %s is the rover, so %s is left out", bag.path, raw[0], " and ".join(driven))
+        _warn(f"{bag.path}: {raw[0]} is the rover, so {' and '.join(driven)} is left out")
     return candidates[0] if candidates else ""
 
 
@@ -102,7 +111,7 @@ def _corrections(bag: Bag, types: dict[str, str], measurements: str) -> dict[str
     # Beside an NTRIP client's topic, the receiver's own `rtcm` is its output.
     best = min(candidates, key=lambda t: ("ntrip" not in t, t != f"{_namespace(measurements)}/rtcm"))
     if others := [topic for topic in candidates if topic != best]:
-        logger.warning("%s: corrections are taken from %s, not from %s", bag.path, best, " or ".join(others))
+        _warn(f"{bag.path}: corrections are taken from {best}, not from {' or '.join(others)}")
     return {best: types[best]}
 
 

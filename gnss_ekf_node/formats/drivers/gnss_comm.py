@@ -21,6 +21,7 @@ from ...gnss.signals import (
     satellite_id,
     system_of,
 )
+from ..ubx_layout import PHASE_SHIFT_CYCLES
 from .driver import Driver, MessageDecoder
 from .wire import Message
 
@@ -110,9 +111,10 @@ def _epoch(observations: list[Message]) -> Epoch:
     satellite = np.repeat([_SATELLITES[observation["sat"]] for observation in observations], counts)
     code, frequency_hz = _signals(satellite, column("code").astype(int), measured("freqs"))
     lli = column("lli").astype(int)
+    phase_cycles = measured("cp") + PHASE_SHIFT_CYCLES[satellite]  # the driver passes on u-blox's own
     epoch = Epoch(
         _time_ns(observations[0]["time"]), satellite, code, frequency_hz,
-        measured("psr"), measured("cp"), measured("dopp"), measured("cn0"),
+        measured("psr"), phase_cycles, measured("dopp"), measured("cn0"),
         lost_lock=lli & _SLIP != 0, half_cycle=lli & _HALF_CYCLE != 0,
     )  # fmt: skip
     return epoch.select(np.isfinite(frequency_hz))
