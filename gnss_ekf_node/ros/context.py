@@ -1,0 +1,38 @@
+"""The life cycle of rclpy, for the node, the player and the demo."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import rclpy
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ..errors import InputError
+
+
+@contextmanager
+def ros_context(words: Sequence[str] = ()) -> Iterator[Context]:
+    """A context of its own, which leaves the signals to Python."""
+    context = Context()
+    try:
+        rclpy.init(args=["gnss_ekf", *words], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS 2 does not start: {str(error).partition(', at ')[0]}") from None
+    try:
+        yield context
+    finally:
+        context.try_shutdown()
+
+
+@contextmanager
+def executor_for(node: Node) -> Iterator[SingleThreadedExecutor]:
+    """Destroys the node at the end, so that its peers see it leave at once."""
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    try:
+        yield executor
+    finally:
+        executor.shutdown()
+        node.destroy_node()
