@@ -1,24 +1,23 @@
 """Finds the week, which RTCM's observations leave out.
 
 Everything that tells a date casts a vote: ephemerides, message 1013, other protocols in the stream,
-and the hint from outside. No single stale ephemeris can move the week, and no wrong clock can hold it.
+and the hint from outside. No stale ephemeris can move the week, no wrong clock can hold it, and one
+system with a faulty week number, however many satellites it has, loses to another with the clock.
 Between votes the time follows the observations, across the week's end too.
 """
 
-from collections.abc import Hashable
 from typing import NamedTuple
 
 from ...gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_calendar, from_utc, leap_seconds, nearest
 from ..protocol import SourceState
 
 ERA_NS = 1024 * WEEK_NS  # after which the week number of GPS and QZSS repeats
-EPHEMERIS_WEIGHT = 1.0
-STATION_WEIGHT = 3.0
-_HINT_WEIGHT = 1.25  # yields to the ephemerides of two satellites
-_RECEIVER_WEIGHT = 100.0
+STATION, _HINT, _RECEIVER = "station", "hint", "receiver"
+# An ephemeris weighs 1, so the hint yields to those of two satellites.
+_WEIGHTS = {STATION: 2.5, _HINT: 1.25, _RECEIVER: 100.0}
 _INCUMBENT_WEIGHT = 0.2
-
-_MAX_VOTES = 24
+_MAX_VOTES = 12  # the latest of each party
+_MAX_COUNTED_VOTES = 3  # more than this share their weight
 _MAX_NEW_LEAPS = 2
 _AGREEMENT_NS = 3 * DAY_NS // 2
 _JUMP_NS = 3600 * SECOND_NS
@@ -33,7 +32,6 @@ _DEFAULT_ERA_END_NS = from_calendar(2017, 1, 1) + ERA_NS
 
 class _Vote(NamedTuple):
     time_ns: int  # less the time that the stream had run, so that it stays true
-    weight: float
     knows_era: bool
 
 
@@ -48,26 +46,28 @@ class Calendar:
         self._knows_time_of_week = False
         self._elapsed_ns = 0
         self._new_leaps = 0
-        self._votes: dict[Hashable, _Vote] = {}  # oldest first
+        self._votes: dict[str, dict[int, _Vote]] = {}  # by party and member, oldest first
         self._hint_ns = 0  # as last heard
+        self._first_hint_ns = 0
         self._shared_ns: int | None = None  # the source's data time, as last heard or told
 
     def listen(self) -> None:
         """Take in what has changed outside this protocol."""
         hint_ns, data_time_ns = self._source.hint_ns, self._source.data_time_ns
         if hint_ns is not None and hint_ns >= _EARLIEST_HINT_NS and abs(hint_ns - self._hint_ns) > DAY_NS:
-            self._hint_ns = hint_ns
-            self.vote("hint", hint_ns, _HINT_WEIGHT)
+            self._hint_ns, self._first_hint_ns = hint_ns, self._first_hint_ns or hint_ns
+            self.vote(_HINT, hint_ns)
         if data_time_ns is not None and data_time_ns != self._shared_ns:
             self._shared_ns = data_time_ns
-            self.vote("receiver", data_time_ns, _RECEIVER_WEIGHT)
+            self.vote(_RECEIVER, data_time_ns)
 
-    def vote(self, voter: Hashable, time_ns: int, weight: float, knows_era: bool = True) -> None:
+    def vote(self, party: str, time_ns: int, member: int = 0, knows_era: bool = True) -> None:
         """Someone says that the present is within hours of `time_ns`."""
-        self._votes.pop(voter, None)
-        vote = self._votes[voter] = _Vote(time_ns - self._elapsed_ns, weight, knows_era)
-        if len(self._votes) > _MAX_VOTES:
-            del self._votes[next(iter(self._votes))]
+        votes = self._votes.setdefault(party, {})
+        votes.pop(member, None)
+        vote = votes[member] = _Vote(time_ns - self._elapsed_ns, knows_era)
+        if len(votes) > _MAX_VOTES:
+            del votes[next(iter(votes))]
         if self.now_ns is None or not self._agrees(vote, self.now_ns):
             self._elect()
 
@@ -81,10 +81,11 @@ class Calendar:
         elif self._knows_time_of_week:
             self._start_over()
         else:
+            self._votes.pop(_RECEIVER, None)  # it spoke of another time
             self.revision += 1
         self.now_ns = nearest(offset_ns, period_ns, self.now_ns)
         self._knows_time_of_week |= period_ns == WEEK_NS
-        if "receiver" not in self._votes and self._votes.keys() - {"hint"}:
+        if _RECEIVER not in self._votes and self._votes.keys() - {_HINT}:
             self._source.data_time_ns = self._shared_ns = self.now_ns
         return self.now_ns
 
@@ -122,7 +123,9 @@ class Calendar:
         self._votes.clear()
         self.jumps += 1
         self._knows_time_of_week = False
-        if self._source.hint_ns != self._hint_ns:  # a running clock still tells, but a fixed date does not
+        if (
+            self._source.hint_ns != self._first_hint_ns
+        ):  # a running clock still tells, but a fixed date does not
             self._hint_ns = 0
             self.listen()
 
@@ -132,12 +135,17 @@ class Calendar:
 
     def _support(self, time_ns: int) -> float:
         is_incumbent = self.now_ns is not None and abs(time_ns - self.now_ns) < _AGREEMENT_NS
-        support = sum(vote.weight for vote in self._votes.values() if self._agrees(vote, time_ns))
-        return support + _INCUMBENT_WEIGHT * is_incumbent
+        support = _INCUMBENT_WEIGHT * is_incumbent
+        for party, votes in self._votes.items():
+            share = sum(self._agrees(vote, time_ns) for vote in votes.values()) / len(votes)
+            support += share * min(len(votes), _MAX_COUNTED_VOTES) * _WEIGHTS.get(party, 1.0)
+        return support
 
     def _elect(self) -> None:
         candidates = [] if self.now_ns is None else [self.now_ns]
-        candidates += [vote.time_ns + self._elapsed_ns for vote in self._votes.values()]
+        candidates += [
+            vote.time_ns + self._elapsed_ns for votes in self._votes.values() for vote in votes.values()
+        ]
         winner_ns = max(candidates, key=self._support)
         if self.now_ns is not None and self._knows_time_of_week:
             winner_ns = nearest(self.now_ns, WEEK_NS, winner_ns)

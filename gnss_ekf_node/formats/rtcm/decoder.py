@@ -10,7 +10,7 @@ from ..protocol import Protocol, SourceState
 from .assembler import LEGACY_LEVEL, Assembler
 from .bits import BitReader
 from .crc import passes_crc
-from .dating import STATION_WEIGHT, Calendar
+from .dating import STATION, Calendar
 from .ephemerides import EPHEMERIS_MESSAGES, EphemerisMessage
 from .observations import GlonassChannels, LegacyDecoder, Signals, decode_msm
 from .station import POSITION_MESSAGES, STATION_MESSAGES, updated_station
@@ -139,7 +139,7 @@ class Rtcm(Protocol):
             return []
         # The modified Julian day overflows its field in 2038.
         utc_ns = (day - _GPS_ORIGIN_MJD) % (1 << 16) * DAY_NS + second * SECOND_NS
-        self._calendar.vote(_SYSTEM_PARAMETERS, utc_ns, STATION_WEIGHT)
+        self._calendar.vote(STATION, utc_ns)
         return [LeapSeconds(leap_s)] if self._calendar.learn_leap_seconds(leap_s, utc_ns) else []
 
     def _describe_station(self, number: int, reader: BitReader) -> list[Record]:
@@ -163,7 +163,7 @@ class Rtcm(Protocol):
         return records
 
     def _begin_station(self) -> None:
-        self._station = Station()
+        self._station: Station = Station()
         self._station_ids: dict[int, int] = {}  # by message number
         self._assembler = Assembler(self.source, self._channels)
         self._legacy = LegacyDecoder(self._channels)

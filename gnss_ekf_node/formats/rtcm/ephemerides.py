@@ -6,7 +6,7 @@ from ...gnss.gps_time import DAY_NS, MOSCOW_AHEAD_OF_UTC_NS, SECOND_NS, WEEK_NS
 from ...gnss.signals import System, satellite_id
 from ..navigation import common, glonass, inav
 from ..navigation.layout import Fields, Layout
-from .dating import EPHEMERIS_WEIGHT, Calendar
+from .dating import Calendar
 
 _SIZE = 512  # no ephemeris message is longer
 _GLONASS = 1020
@@ -57,8 +57,8 @@ _MESSAGES = {
     ),
     _GLONASS: (
         System.GLONASS, _GLONASS_SCALES, 45,
-        "number:6 channel:5 _:4 hour:5 minute:6 half_minute:1 unhealthy:1 _:1 interval:7 vx:24 x:27 ax:5 vy:24 y:27"
-        " ay:5 vz:24 z:27 az:5 _:1 gamma_sps:11 _:2 malfunction:1 tau_s:22"
+        "number:6 channel:5 _:4 hour:5 minute:6 half_minute:1 unhealthy:1 _:1 interval:7 vx:24 x:27 ax:5"
+        " vy:24 y:27 ay:5 vz:24 z:27 az:5 _:1 gamma_sps:11 _:2 malfunction:1 tau_s:22"
         " delta_tau_s:5 _:10 day:11 _:2 has_date:1 _:43 four_years:5",
     ),
 }  # fmt: skip
@@ -97,9 +97,9 @@ class EphemerisMessage:
         """Tell the calendar what this message knows of the date."""
         if self._system != System.GLONASS:
             knows_era = self._system in _WEEK_ORIGINS_NS
-            calendar.vote(self.key, self._toe_ns(calendar), EPHEMERIS_WEIGHT, knows_era)
+            calendar.vote(self._system.name, self._toe_ns(calendar), self.satellite, knows_era)
         elif (moscow_ns := self._moscow_ns()) is not None:
-            calendar.vote(self.key, moscow_ns - MOSCOW_AHEAD_OF_UTC_NS, EPHEMERIS_WEIGHT)
+            calendar.vote(self._system.name, moscow_ns - MOSCOW_AHEAD_OF_UTC_NS, self.satellite)
 
     @property
     def needs_day(self) -> bool:
