@@ -79,6 +79,7 @@ def parse_time_ns(text: str | bytes) -> int:
     second = float(second_text)
     if year < 100:
         year += 2000 if year < 80 else 1900
-    if not (1980 <= year < 2200 and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second < 61):
+    is_date = 1980 <= year < 2200 and 1 <= month <= 12 and 1 <= day <= 31
+    if not (is_date and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second < 61):
         raise ValueError(f"{text!r} is not a time")
     return gps_time.from_calendar(year, month, day, hour, minute, second)

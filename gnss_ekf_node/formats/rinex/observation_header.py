@@ -147,7 +147,8 @@ class ObservationHeader:
     def _signals(self, letter: str) -> dict[int, dict[int, tuple[int, int]]]:
         """The field and its divisor, by code and then by quantity."""
         if self.version.number < 3:
-            names = [_modern_type(letter, name, self.types[""]) for name in self.types[""]]
+            listed = self.types.get("", [])
+            names = [_modern_type(letter, name, listed) for name in listed]
         else:
             names = self.types.get(letter, [])
         signals: dict[int, dict[int, tuple[int, int]]] = {}

@@ -124,7 +124,8 @@ def _take_section(
         records = _records_3(body, count, is_last, source)
     else:
         records = _records_2(line, body, count, header.layout.field_count, source)
-    batch.add(time_ns, flag == _POWER_FAILURE, records)
+    if records:
+        batch.add(time_ns, flag == _POWER_FAILURE, records)
     source.decoded["RINEX epoch"] += 1
     source.data_time_ns = time_ns
     return []
