@@ -99,8 +99,11 @@ class DateCheck:
             from_logs = file.role == Role.NAVIGATION and len(self._from_logs) >= SATELLITES_FOR_A_FIX
             if not from_logs and all(other in self._unused for other in self._stand_ins(file)):
                 raise InputError(self._objection(file))
-        for file in self._unused:
-            logger.warning("%s", self._objection(file))
+        first_ns, last_ns = self._span_ns
+        for file, coverage in self._unused.items():
+            # Orbits are interpolated across midnight, so the days on either side are of use.
+            if file.role == Role.NAVIGATION or not coverage.overlaps(first_ns - DAY_NS, last_ns + DAY_NS):
+                logger.warning("%s", self._objection(file))
 
     def _drop_used(self, first_ns: int, last_ns: int) -> None:
         self._unused = {file: c for file, c in self._unused.items() if not c.overlaps(first_ns, last_ns)}
