@@ -4,7 +4,7 @@ import re
 import struct
 
 from ..gnss.epoch import Epoch
-from ..gnss.gps_time import SECOND_NS
+from ..gnss.gps_time import SECOND_NS, WEEK_NS, nearest
 from ..gnss.records import Record
 from .novatel import Novatel
 from .protocol import Protocol, SourceState
@@ -35,6 +35,7 @@ class Framer:
         self._in_step = False  # nothing but text has come since an intact frame
         self._in_text = True
         self._unexplained = False  # binary bytes since the last frame that no damage accounts for
+        self._cut_short = False  # a frame claims to go on beyond the stream's end
         self._damaged_until = 0  # where in the buffer the frame last counted as damaged claims to end
 
     def frames(self, chunk: bytes, final: bool = False) -> list[tuple[Protocol, bytes]]:
@@ -51,7 +52,7 @@ class Framer:
                 break
             if start < end <= len(data) and protocol.is_intact(frame := data[start:end]):
                 found.append((protocol, frame))
-                self._regain_step(final)
+                self._regain_step()
                 done = end
             else:
                 # The length is as doubtful as the rest, so good frames may begin inside this one.
@@ -61,6 +62,8 @@ class Framer:
             undecided = len(data) if final else max(done, len(data) - self._longest_sync + 1)
             self._skip(data, done, undecided)
             done = undecided
+        if final:
+            self._finish()
         del self.buffer[:done]
         self._needed, self._damaged_until = needed, max(self._damaged_until - done, 0)
         return found
@@ -84,18 +87,20 @@ class Framer:
         self._skip(data, start, start + 1)
         if is_new:
             if end > len(data):
-                self._source.truncated = True
+                self._cut_short = True
             else:
                 self._source.damaged += 1
             self._damaged_until, self._unexplained = end, False
 
-    def _regain_step(self, final: bool) -> None:
-        if final and self._source.truncated:
-            # What looked cut short by the stream's end had a false length.
-            self._source.truncated, self._unexplained = False, True
-        self._source.damaged += self._unexplained
+    def _regain_step(self) -> None:
+        # Whatever seemed cut short before this frame had a false length.
+        self._source.damaged += self._unexplained or self._cut_short
         self._in_step = self._in_text = True
-        self._unexplained, self._damaged_until = False, 0
+        self._unexplained, self._cut_short, self._damaged_until = False, False, 0
+
+    def _finish(self) -> None:
+        self._source.truncated |= self._unexplained or self._cut_short
+        self._unexplained = self._cut_short = False
 
 
 def _claimed_end(protocol: Protocol, data: bytes, start: int) -> int:
@@ -149,7 +154,8 @@ class StreamDecoder:
         """Of one receiver's epochs in several protocols, take the best protocol's for as long as it flows."""
         self._offered_ns[rank] = time_ns
         for other, other_ns in self._offered_ns.items():
-            if other < rank and abs(time_ns - other_ns) < _FALLBACK_AFTER_NS:
+            # By the time of week, since RTCM may have had to guess the week.
+            if other < rank and abs(nearest(time_ns - other_ns, WEEK_NS, 0)) < _FALLBACK_AFTER_NS:
                 return False
         if self._taken and self._taken[0] != rank and abs(time_ns - self._taken[1]) < _SAME_INSTANT_NS:
             return False

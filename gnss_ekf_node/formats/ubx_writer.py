@@ -63,6 +63,13 @@ def sfrbx_frame(satellite: int, words: Sequence[int], sig_id: int = 0, channel: 
     return frame(layout.RXM_SFRBX, header + struct.pack(f"<{len(words)}I", *words))
 
 
+def inav_frame(satellite: int, word: int) -> bytes:
+    even, odd = inav.page_of_word(word)
+    return sfrbx_frame(
+        satellite, split_bits((even << 128 | odd) << 128 - inav.HALF_PAGE_BITS, 32, 8), sig_id=1
+    )
+
+
 def ephemeris_frames(orbit: Ephemeris, time_ns: int, beidou_model: Klobuchar | None = None) -> list[bytes]:
     """The RXM-SFRBX frames of an ephemeris that is sent at about `time_ns`; none for F/NAV.
 
@@ -75,11 +82,7 @@ def ephemeris_frames(orbit: Ephemeris, time_ns: int, beidou_model: Klobuchar | N
     if orbit.message == NavMessage.LNAV:
         return [sfrbx_frame(satellite, lnav.add_parity(part)) for part in lnav.encode(orbit, frame_ns)]
     if orbit.message == NavMessage.INAV:
-        pages = (inav.page_of_word(word) for word in inav.encode(orbit, frame_ns))
-        spare = 128 - inav.HALF_PAGE_BITS
-        return [
-            sfrbx_frame(satellite, split_bits((even << 128 | odd) << spare, 32, 8), 1) for even, odd in pages
-        ]
+        return [inav_frame(satellite, word) for word in inav.encode(orbit, frame_ns)]
     if orbit.message == NavMessage.D1D2:
         sig_id = int(is_beidou_geostationary(satellite))
         parts = beidou.encode(orbit, frame_ns, beidou_model)
@@ -123,7 +126,7 @@ class UbxWriter:
         return []
 
     def time_frame(self, time_ns: int) -> bytes:
-        """An epoch without signals. A decoder needs some epoch before it can date GPS and GLONASS messages."""
+        """An epoch without signals, by which a decoder can date the GPS and GLONASS messages after it."""
         return self._rawx_frame(time_ns, np.zeros(0, layout.RAWX_SIGNAL))
 
     def rawx_frame(self, epoch: Epoch) -> bytes:

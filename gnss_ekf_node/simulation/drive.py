@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..formats.ubx_writer import UbxWriter, ephemeris_frames
+from ..formats.navigation import inav
+from ..formats.ubx_writer import UbxWriter, ephemeris_frames, inav_frame
 from ..gnss import gps_time
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris import Ephemeris, LeapSeconds
@@ -17,7 +18,7 @@ from ..gnss.epoch import Epoch
 from ..gnss.frames import Site, ecef_from_geodetic
 from ..gnss.gps_time import SECOND_NS
 from ..gnss.records import Record, Station
-from ..gnss.signals import SYSTEM_LETTERS, satellite_name
+from ..gnss.signals import SYSTEM_LETTERS, System, satellite_name, system_of
 from .constellation import Constellation
 from .faults import SATELLITE_KINDS, FaultKind, InjectedFault, one_of_each
 from .receiver import Noise, Receiver
@@ -82,12 +83,14 @@ class Drive:
 
     def ubx_chunks(self) -> Iterator[tuple[int, bytes]]:
         """For each epoch its time tag and its bytes: any navigation messages, then the measurements."""
-        writer = UbxWriter()
-        writer.frames(LeapSeconds(gps_time.leap_seconds(self.start_ns)))
+        writer, leap_s = UbxWriter(), gps_time.leap_seconds(self.start_ns)
+        writer.frames(LeapSeconds(leap_s))
         for count, (on_air, epoch, _) in enumerate(self._steps()):
             frames = [] if count else [writer.time_frame(epoch.time_ns)]
             frames += writer.frames(IONOSPHERE) if on_air else []
             for orbit in on_air:
+                if system_of(orbit.satellite) == System.GALILEO:  # RTKLIB waits for this word too
+                    frames.append(inav_frame(orbit.satellite, inav.encode_utc(leap_s)))
                 frames += ephemeris_frames(orbit, epoch.time_ns)
             yield epoch.time_ns, b"".join([*frames, writer.rawx_frame(epoch)])
 

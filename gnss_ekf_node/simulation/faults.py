@@ -25,7 +25,7 @@ SATELLITE_KINDS = (FaultKind.CODE, FaultKind.DOPPLER, FaultKind.CYCLE_SLIP)
 
 @dataclass(frozen=True)
 class InjectedFault:
-    """It strikes the first epoch from `start_s` on, and outliers and outages all others within the duration."""
+    """It strikes the first epoch from `start_s` on. Outliers and outages go on for their duration."""
 
     kind: FaultKind
     start_s: float

@@ -15,7 +15,7 @@ from .sky import Arrivals, Sky
 
 @dataclass(frozen=True)
 class Noise:
-    """White noise at the zenith, which grows as 1 / sin(elevation) unless it is `uniform`; and the oscillator."""
+    """The white noise is the zenith's, and grows as 1 / sin(elevation) unless it is `uniform`."""
 
     code_m: float = 0.3
     range_rate_mps: float = 0.02

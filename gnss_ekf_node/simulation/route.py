@@ -75,7 +75,7 @@ PARKED = Route([Leg(1.0)])
 
 
 def town_route(random: np.random.Generator) -> Route:
-    """Round a block in two like halves of 65 s, each with two corners, two stops, and a hard brake at 35 s."""
+    """Round a block in two like halves of 65 s, each with two corners, two stops and a brake at 35 s."""
     top_mps = random.uniform(10.0, 13.0)
     slow_mps = top_mps / 2
     legs = [

@@ -30,7 +30,9 @@ class NavigationDecoder:
     def __init__(self, source: SourceState) -> None:
         self._source = source
         self._now_ns: int | None = None
-        self._forget()
+        self._parts: defaultdict[int, dict[int, tuple[int, int | None]]] = defaultdict(dict)  # bits, arrival
+        self._frames: dict[int, int] = {}
+        self._forget_returned()
 
     def lnav(self, satellite: int, subframe: int) -> list[Record]:
         """A GPS or QZSS subframe: 240 bits, as `lnav.strip_parity` gives them."""
@@ -90,9 +92,7 @@ class NavigationDecoder:
         self._follow_time()
         return self._new_leap(LeapSeconds(gps_minus_utc_s))
 
-    def _forget(self) -> None:
-        self._parts: defaultdict[int, dict[int, tuple[int, int | None]]] = defaultdict(dict)  # bits, arrival
-        self._frames: dict[int, int] = {}
+    def _forget_returned(self) -> None:
         self._orbits: dict[int, str] = {}
         self._models: dict[int, Klobuchar] = {}  # by satellite
         self._latest_models: dict[int, Klobuchar] = {}  # by system
@@ -101,7 +101,7 @@ class NavigationDecoder:
     def _follow_time(self) -> None:
         before_ns, self._now_ns = self._now_ns, self._source.data_time_ns
         if before_ns is not None and self._now_ns is not None and self._now_ns < before_ns - _JUMP_BACK_NS:
-            self._forget()
+            self._forget_returned()
 
     def _collect(
         self, satellite: int, layout: Layout, number: int, bits: int, max_age_ns: int = _MAX_PART_AGE_NS
@@ -114,7 +114,7 @@ class NavigationDecoder:
         fresh = {
             number: bits
             for number, (bits, arrival_ns) in held.items()
-            if arrival_ns is None or self._now_ns is None or self._now_ns - arrival_ns <= max_age_ns
+            if arrival_ns is None or self._now_ns is None or abs(self._now_ns - arrival_ns) <= max_age_ns
         }
         return fresh if len(fresh) == len(layout.parts) else None
 

@@ -108,3 +108,9 @@ def encode(orbit: KeplerEphemeris, frame_ns: int) -> list[int]:
     week, tow_ns = divmod(frame_ns, WEEK_NS)
     words[5] |= ((week - GALILEO_FIRST_WEEK) % 4096 << 20 | tow_ns // SECOND_NS) << _SIZE - 105
     return [number << _SIZE - 6 | word for number, word in words.items()]
+
+
+def encode_utc(leap_s: int) -> int:
+    """Word type 6, with no leap second announced."""
+    fields = {"leap_s": leap_s, "next_leap_s": leap_s, "leap_week": 0, "leap_day": 7}
+    return UTC_WORD << _SIZE - 6 | _UTC.pack(fields)[UTC_WORD]
