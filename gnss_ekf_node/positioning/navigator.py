@@ -147,4 +147,8 @@ class Navigator:
 
 
 def _refiner(config: Config, context: Context) -> Refiner | None:
+    if config.mode in ("auto", "rtk"):
+        from .rtk.standby import Standby
+
+        return Standby(config, context)
     return None

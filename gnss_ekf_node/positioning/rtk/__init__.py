@@ -1,0 +1,1 @@
+"""Positioning against a base station. Importing this package loads nothing."""

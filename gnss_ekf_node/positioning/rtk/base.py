@@ -1,0 +1,159 @@
+"""The base station: its epochs as they arrive, early or late, and whether they can be used."""
+
+import logging
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from ...gnss.epoch import Epoch
+from ...gnss.frames import Site
+from ...gnss.gps_time import SECOND_NS, describe
+from ...gnss.records import Station
+from ..config import Config
+from ..sky_model import Signals, SkyModel
+from ..slips import SlipDetector
+from .base_checks import is_same_receiver, misplacement_m, move_m
+from .corrections import Corrections
+
+_log = logging.getLogger(__name__)
+_SAME_INSTANT_NS = SECOND_NS // 50  # receivers let their time tags drift by milliseconds
+_FAR_NS = 300 * SECOND_NS
+_KEPT_EPOCHS = 256
+_OWN_REMEMBERED_NS = 10 * SECOND_NS
+_SAME_POSITION_M = 0.002
+# Pseudoranges alone can be this far off under a strong ionosphere.
+_MISPLACED_M = 50.0
+_MOVED_M = 0.08
+_EARTH_RADIUS_LIMITS_M = 6.34e6, 6.39e6
+_OWN = "the corrections are the rover's own measurements: switch off its RTCM output, or remap that topic"
+
+
+class Base:
+    """`update` gives the corrections for each rover epoch, or leaves the cause in `reason`."""
+
+    def __init__(self, sky: SkyModel) -> None:
+        self.station = Station()  # of the epochs in use
+        self.changes = 0  # rises when the ambiguities no longer hold, as with another base
+        self._sky = sky
+        self._announced = Station()
+        self._waiting: deque[tuple[Epoch, Station]] = deque(maxlen=_KEPT_EPOCHS)
+        self.reset()
+
+    def reset(self) -> None:
+        self.reason = ""
+        self.age_s: float | None = None
+        self._rover: deque[Epoch] = deque(maxlen=_KEPT_EPOCHS)
+        self._heard_ns: int | None = None
+        self._used_ns = self._own_ns = 0
+        self._begin()
+
+    def add(self, record: Epoch | Station) -> None:
+        if isinstance(record, Station):
+            self._announced = record
+        else:
+            self._waiting.append((record, self._announced))
+
+    def update(self, rover: Signals, config: Config) -> Corrections | None:
+        now_ns = rover.epoch.time_ns
+        self._rover.append(rover.epoch)
+        for epoch, station in self._due(now_ns):
+            self._take(epoch, station, now_ns, config)
+        self.age_s = None if self._heard_ns is None else max(now_ns - self._heard_ns, 0) / SECOND_NS
+        self.reason = self._obstacle(now_ns, config)
+        if self.reason and now_ns - self._own_ns < _OWN_REMEMBERED_NS:
+            self.reason = _OWN
+        if self.reason or self._latest is None:
+            return None
+        if _has_other_orbits(self._latest, rover):
+            signals, site = self._latest.sight.signals, self._latest.sight.site
+            self._latest = Corrections.of(signals.epoch, self._latest.slips, site, self._sky, now_ns)
+        return self._latest
+
+    def _begin(self) -> None:
+        self.changes += 1
+        self._detector = SlipDetector()
+        self._latest: Corrections | None = None
+        self._moved_m = np.zeros(3)
+        self._misplaced_m = 0.0
+
+    def _due(self, now_ns: int) -> list[tuple[Epoch, Station]]:
+        """The waiting epochs that are not ahead of the rover's. Those of another time altogether are lost."""
+        waiting, due = list(self._waiting), []
+        self._waiting.clear()
+        for entry in waiting:
+            ahead_ns = entry[0].time_ns - now_ns
+            if abs(ahead_ns) > _FAR_NS + _SAME_INSTANT_NS:
+                if now_ns - self._used_ns > _FAR_NS:
+                    self._heard_ns = entry[0].time_ns
+            elif ahead_ns > _SAME_INSTANT_NS:
+                self._waiting.append(entry)
+            else:
+                due.append(entry)
+        return due
+
+    def _take(self, epoch: Epoch, station: Station, now_ns: int, config: Config) -> None:
+        usable = self._sky.signals(replace(epoch, time_ns=now_ns)).epoch
+        epoch = replace(usable, time_ns=epoch.time_ns)
+        if self._is_own(epoch):
+            self._own_ns = now_ns
+            return
+        if epoch.time_ns <= self._used_ns:
+            return
+        self._heard_ns = self._used_ns = epoch.time_ns
+        if _is_another(self.station, station):
+            _log.warning("the base station has changed: RTK starts afresh")
+            self._begin()
+        self.station = station
+        slips = self._detector.check(epoch)
+        position_m = config.base_ecef or station.position_ecef_m
+        low_m, high_m = _EARTH_RADIUS_LIMITS_M
+        if position_m is None or not low_m < math.hypot(*position_m) < high_m:
+            self._latest = None
+            return
+        before = self._latest
+        site = before.sight.site if before else Site.at(np.array(position_m))
+        self._latest = Corrections.of(epoch, slips, site, self._sky, now_ns)
+        if before is None or before.time_ns // (10 * SECOND_NS) != epoch.time_ns // (10 * SECOND_NS):
+            self._misplaced_m = misplacement_m(self._latest)
+        if before:
+            self._moved_m += move_m(before, self._latest)
+
+    def _is_own(self, epoch: Epoch) -> bool:
+        rover = min(self._rover, key=lambda rover: abs(rover.time_ns - epoch.time_ns))
+        return abs(rover.time_ns - epoch.time_ns) <= _SAME_INSTANT_NS and is_same_receiver(rover, epoch)
+
+    def _obstacle(self, now_ns: int, config: Config) -> str:
+        if self._heard_ns is None:
+            if self._waiting:
+                return "the corrections are ahead of the rover's measurements: waiting for these to catch up"
+            return "the corrections hold no observations: the base must send MSM4, MSM7 or 1004"
+        if self._heard_ns != self._used_ns:
+            return f"the corrections are from {describe(self._heard_ns)}, not the rover's time: check their source"
+        if now_ns - self._used_ns > config.max_correction_age_s * SECOND_NS + _SAME_INSTANT_NS:
+            return (
+                f"the corrections are older than max_correction_age_s ({config.max_correction_age_s:g} s): "
+                "check the link to the base"
+            )
+        if self._latest is None:
+            return "the base's position is not known: have it send RTCM 1005 or 1006, or set base_ecef"
+        if self._misplaced_m > _MISPLACED_M:
+            source = "base_ecef" if config.base_ecef else "the position that it sends"
+            return f"the base is over {_MISPLACED_M:.0f} m from its stated position: correct {source}"
+        if np.linalg.norm(self._moved_m) > _MOVED_M:
+            return "the base's antenna has moved: put it back, or survey it anew and reset the filter"
+        return ""
+
+
+def _is_another(old: Station, new: Station) -> bool:
+    if None not in (old.station_id, new.station_id) and old.station_id != new.station_id:
+        return True
+    if old.position_ecef_m is None or new.position_ecef_m is None:
+        return False
+    return math.dist(old.position_ecef_m, new.position_ecef_m) > _SAME_POSITION_M
+
+
+def _has_other_orbits(corrections: Corrections, rover: Signals) -> bool:
+    same_satellite = corrections.sight.signals.epoch.satellite[:, None] == rover.epoch.satellite
+    return bool((same_satellite & (corrections.revision[:, None] != rover.satellites.revision)).any())

@@ -1,0 +1,64 @@
+"""How each kind of measurement enters the filter: tested first, and then reweighted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimation.filter import Filter, Rows
+from ...estimation.quality import FaultTest, Findings
+from ...estimation.robust import cauchy, reweight
+
+_CAUCHY = cauchy(2.0)
+_ITERATIONS = 3
+_OUTLIER_SIGMAS = 3.0
+# Among a hundred carriers one slip hardly shows in the overall test, so each is also tested by itself.
+_SLIP_SIGMAS = 4.5
+_FREED = 1e3  # a jump's variance over that of its estimate: as good as unknown
+
+
+class Outcome(NamedTuple):
+    test_ratio: float
+    outliers: np.ndarray  # rows that were left out
+    residual: np.ndarray
+
+
+def robust_update(filter: Filter, rows: Rows, test: FaultTest | None, repeats: float = 1.0) -> Outcome:
+    """`repeats` is how many epochs share one error, and so how little news each of them brings."""
+    predicted = filter.predicted_covariance(rows)
+    findings = Findings()
+    if test:
+        findings = test.identify(rows.innovation, np.linalg.inv(predicted + np.diag(rows.variance)))
+    variance, residual = reweight(rows, predicted, _CAUCHY, _ITERATIONS)
+    # Where many are bad the test may blame a sound one, so the reweighting has to agree.
+    outliers = np.array(findings.outliers, int)
+    outliers = outliers[residual[outliers] ** 2 > _OUTLIER_SIGMAS**2 * rows.variance[outliers]]
+    kept = np.delete(np.arange(len(variance)), outliers)
+    filter.update(rows._replace(variance=variance * repeats).select(kept))
+    return Outcome(findings.ratio, outliers, residual)
+
+
+def find_jumps(
+    filter: Filter, rows: Rows, effects: np.ndarray, test: FaultTest
+) -> tuple[dict[int, float], float]:
+    """The slippage test: the size of each jump, by its column of `effects`, and the overall test's ratio."""
+    S = filter.predicted_covariance(rows) + np.diag(rows.variance)
+    innovation, weight = rows.innovation, np.linalg.inv(S)
+    findings = test.identify(innovation, weight, effects)
+    sizes: dict[int, float] = {}
+    found = findings.jumps
+    for _ in range(len(innovation)):
+        if found:
+            columns = effects[:, found]
+            covariance = np.linalg.inv(columns.T @ weight @ columns)
+            size = covariance @ columns.T @ weight @ innovation
+            sizes |= zip(found, size.tolist(), strict=True)
+            innovation = innovation - columns @ size
+            S = S + _FREED * columns @ covariance @ columns.T
+            weight = np.linalg.inv(S)
+        weighted = weight @ effects
+        t_squared = (innovation @ weighted) ** 2 / np.maximum((effects * weighted).sum(axis=0), 1e-9)
+        t_squared[list(sizes)] = 0.0
+        if t_squared.max() < _SLIP_SIGMAS**2:
+            break
+        found = [int(t_squared.argmax())]
+    return sizes, findings.ratio
