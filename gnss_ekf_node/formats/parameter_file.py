@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..errors import InputError
-from .encoding import encoding_of
+from .text import encoding_of
 
 logger = logging.getLogger(__name__)
 

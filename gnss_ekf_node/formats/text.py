@@ -40,16 +40,24 @@ def opening(head: bytes) -> str:
     return text[text.rfind("\n", 0, len(text) - len(text.lstrip())) + 1 :]
 
 
+def encoding_of(head: bytes) -> str:
+    """By the byte-order mark, or by UTF-16's zero bytes; else UTF-8. The codec drops the mark."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[1:4:2] == b"\0\0" and all(head[:4:2]):
+        return "utf-16-le"
+    if head[:4:2] == b"\0\0" and all(head[1:4:2]):
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
 def _single_bytes(chunks: Chunks) -> Chunks:
     """Drop a byte-order mark, and turn UTF-16 into one byte a character."""
     head, chunks = peek(chunks, 4)
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head[1::2] == b"\0\0" and all(head[::2]):
-        encoding = "utf-16-le"
-    elif head[::2] == b"\0\0" and all(head[1::2]):
-        encoding = "utf-16-be"
-    else:
+    encoding = encoding_of(head)
+    if encoding == "utf-8-sig":
         yield next(chunks).removeprefix(codecs.BOM_UTF8)
         yield from chunks
         return

@@ -235,3 +235,12 @@ def test_a_signal_leaves_no_file(run, log, tmp_path, monkeypatch, sent, expected
     finally:
         signal.signal(signal.SIGINT, previous)
     assert not list(tmp_path.iterdir())
+
+
+def test_smoothing_changes_the_early_rows_and_not_the_last(run, log):
+    forward, smoothed = (
+        list(csv.DictReader(run(log, *flags)[1].splitlines())) for flags in ([], ["--smooth"])
+    )
+    assert len(smoothed) == len(forward)
+    assert float(smoothed[0]["cov_ee"]) < float(forward[0]["cov_ee"])
+    assert float(smoothed[-1]["h_ell_m"]) == pytest.approx(float(forward[-1]["h_ell_m"]), abs=1e-4)
