@@ -20,7 +20,6 @@ Message = dict[str, Any]
 
 MAX_ELEMENTS = 1024  # in a sequence of nested messages, such as an epoch's signals
 _PREFIX = b"\x00\x01\x00\x00"
-_LARGEST_PADDING = 7
 _CODES = {kind: code for kind, (_, code) in PRIMITIVES.items()}
 _SIZES = {kind: struct.calcsize(code) for kind, code in _CODES.items()}
 _COUNT = struct.Struct("<I")
@@ -46,7 +45,8 @@ class Layouts:
             message = reader.message(type_name)
         except struct.error:
             raise ValueError(f"too short for {type_name}") from None
-        if len(reader.data) - reader.at > (0 if ros1 else _LARGEST_PADDING):
+        # ROS 2 sizes its buffer by an estimate, and may send the unused end of it too.
+        if ros1 and reader.at < len(reader.data):
             raise ValueError(f"too long for {type_name}")
         return message
 

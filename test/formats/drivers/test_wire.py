@@ -67,10 +67,12 @@ def test_agrees_with_rosbags_both_ways(type_name, seed):
 
 def test_only_a_whole_message_is_accepted():
     cdr = serialised(RAWX, {"week": 2300, "rawx_data": [{}, {}]})
-    assert LAYOUTS.deserialize(RAWX, cdr + bytes(2))["week"] == 2300  # as DDS pads it
-    for wrong in [*(cdr[:end] for end in range(len(cdr))), cdr + bytes(8), b"\0\0" + cdr[2:]]:
+    assert LAYOUTS.deserialize(RAWX, cdr + b"spare" * 70)["week"] == 2300  # as rclpy leaves it
+    for wrong in [*(cdr[:end] for end in range(len(cdr))), b"\0\0" + cdr[2:]]:
         with pytest.raises(ValueError):
             LAYOUTS.deserialize(RAWX, wrong)
+    with pytest.raises(ValueError, match="too long"):
+        LAYOUTS.deserialize(RAWX, serialised(RAWX, {}, ros1=True) + b"\0", ros1=True)
 
 
 def test_too_many_elements_are_refused():
