@@ -39,6 +39,7 @@ class Rtcm(Protocol):
     NAME = "RTCM 3"
     SYNC = b"\xd3"
     HEADER_BYTES = 3
+    _station: Station
 
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
@@ -163,7 +164,7 @@ class Rtcm(Protocol):
         return records
 
     def _begin_station(self) -> None:
-        self._station: Station = Station()
+        self._station = Station()
         self._station_ids: dict[int, int] = {}  # by message number
         self._assembler = Assembler(self.source, self._channels)
         self._legacy = LegacyDecoder(self._channels)
