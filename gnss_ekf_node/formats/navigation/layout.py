@@ -52,15 +52,15 @@ class Layout:
                 if name != "_":
                     self._pieces.append((part, name, shift, int(width)))
                     self._widths[name] += int(width)
-        self._scales = {name: scale for name, scale in scales.items() if name in self._widths}
-        self._signed = frozenset(self._scales).difference(unsigned)
+        self.scales = {name: scale for name, scale in scales.items() if name in self._widths}
+        self._signed = frozenset(self.scales).difference(unsigned)
         self._sign_magnitude = sign_magnitude
 
     def unpack(self, parts: Mapping[int, int]) -> Fields:
         fields: Fields = dict.fromkeys(self._widths, 0)
         for part, name, shift, width in self._pieces:
             fields[name] = fields[name] << width | parts[part] >> shift & (1 << width) - 1
-        for name, scale in self._scales.items():
+        for name, scale in self.scales.items():
             count, sign = fields[name], 1 << self._widths[name] - 1
             if count & sign and name in self._signed:
                 count = sign - count if self._sign_magnitude else count - 2 * sign
@@ -77,14 +77,14 @@ class Layout:
         return parts
 
     def _count(self, name: str, value: float) -> int:
-        count, span = round(value / self._scales.get(name, 1)), 1 << self._widths[name]
+        count, span = round(value / self.scales.get(name, 1)), 1 << self._widths[name]
         if name not in self._signed:
             fits = 0 <= count < span
         elif self._sign_magnitude:
             fits = abs(count) < span // 2
             count = span // 2 - count if count < 0 else count
         else:
-            is_angle = math.isclose(span * self._scales[name], math.tau)  # which may wrap around
+            is_angle = math.isclose(span * self.scales[name], math.tau)  # which may wrap around
             fits = is_angle or -span // 2 <= count < span // 2
         if not fits:
             raise ValueError(f"{name} = {value} does not fit {self._widths[name]} bits")

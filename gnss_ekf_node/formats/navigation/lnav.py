@@ -82,13 +82,17 @@ def sent_ns(first_subframe: int, near_ns: int) -> int:
     return nearest(week * WEEK_NS + count * SUBFRAME_NS, 1024 * WEEK_NS, near_ns)
 
 
+def group_delays_s(tgd_s: float) -> tuple[float, float]:
+    return 0.0 if tgd_s == _NO_DELAY_S else tgd_s, 0.0
+
+
 def ephemeris(satellite: int, subframes: Mapping[int, int], near_ns: int) -> KeplerEphemeris | None:
     """From subframes 1 to 3; None if they are of different issues."""
     fields = EPHEMERIS.unpack(subframes)
     if not fields["issue"] == fields["clock_issue"] == fields["third_issue"]:
         return None
     fields["accuracy_m"] = common.URA_M[fields["ura"]]
-    fields["group_delays_s"] = (0.0 if fields["tgd_s"] == _NO_DELAY_S else fields["tgd_s"], 0.0)
+    fields["group_delays_s"] = group_delays_s(fields["tgd_s"])
     return common.kepler_ephemeris(satellite, NavMessage.LNAV, fields, sent_ns(subframes[1], near_ns))
 
 

@@ -77,7 +77,7 @@ def decoded_lnav(system: System, body: bytes, time_ns: int) -> list[Record]:
     fields |= {
         "sqrt_a_sqrtm": math.sqrt(fields["a_m"]),
         "accuracy_m": math.sqrt(fields["variance_m2"]),
-        "group_delays_s": (fields["tgd_s"], 0.0),
+        "group_delays_s": lnav.group_delays_s(fields["tgd_s"]),
         "toe_s": round(fields["toe_s"]),
         "toc_s": round(fields["toc_s"]),
     }

@@ -4,7 +4,7 @@ from ...gnss import gps_time
 from ...gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, NavMessage
 from ...gnss.gps_time import DAY_NS, MOSCOW_AHEAD_OF_UTC_NS, SECOND_NS, WEEK_NS
 from ...gnss.signals import System, satellite_id
-from ..navigation import common, glonass, inav
+from ..navigation import beidou, common, glonass, inav, lnav
 from ..navigation.layout import Fields, Layout
 from .dating import Calendar
 
@@ -21,42 +21,27 @@ _GALILEO_ROW = (
     "number:6 week:12 issue:10 sisa:8 inclination_rate_radps:14 toc_s:14 af2_sps2:6 af1_sps:21 af0_s:31"
     f" {_ORBIT_ROW.format(h=16, toe=14)} e5a_delay_s:10"
 )
-_LNAV_SCALES = common.ORBIT_SCALES | common.harmonic_scales(2**-29, 2**-5) | {
-    "toe_s": 16, "toc_s": 16, "af0_s": 2**-31, "af1_sps": 2**-43, "af2_sps2": 2**-55, "tgd_s": 2**-31,
-}  # fmt: skip
-_GALILEO_SCALES = _LNAV_SCALES | {
-    "toe_s": 60, "toc_s": 60, "af0_s": 2**-34, "af1_sps": 2**-46, "af2_sps2": 2**-59,
-    "e5a_delay_s": 2**-32, "e5b_delay_s": 2**-32,
-}  # fmt: skip
-_BEIDOU_SCALES = common.ORBIT_SCALES | common.harmonic_scales(2**-31, 2**-6) | {
-    "toe_s": 8, "toc_s": 8, "af0_s": 2**-33, "af1_sps": 2**-50, "af2_sps2": 2**-66,
-    "tgd1_s": 1e-10, "tgd2_s": 1e-10,
-}  # fmt: skip
-_GLONASS_SCALES = {"gamma_sps": 2**-40, "tau_s": 2**-30, "delta_tau_s": 2**-30} | {
-    kind + axis: 1e3 * 2.0**power for kind, power in (("", -11), ("v", -20), ("a", -30)) for axis in "xyz"
-}
-_NO_DELAY_S = -128 * 2**-31
-# For each message: its system, its scales, its length in bytes, and its fields.
+# For each message: its system, the broadcast whose scales it shares, its length in bytes, and its fields.
 _MESSAGES = {
     1019: (
-        System.GPS, _LNAV_SCALES, 61,
+        System.GPS, lnav.EPHEMERIS, 61,
         f"number:6 week:10 ura:4 _:2 inclination_rate_radps:14 issue:8 {_LNAV_CLOCK_ROW} _:10"
         f" {_LNAV_ORBIT_ROW} tgd_s:8 health:6",
     ),
     1044: (
-        System.QZSS, _LNAV_SCALES, 61,
+        System.QZSS, lnav.EPHEMERIS, 61,
         f"number:4 {_LNAV_CLOCK_ROW} issue:8 {_LNAV_ORBIT_ROW} inclination_rate_radps:14 _:2 week:10 ura:4"
         " health:6 tgd_s:8",
     ),
-    1045: (System.GALILEO, _GALILEO_SCALES, 62, f"{_GALILEO_ROW} e5a_status:3"),
-    1046: (System.GALILEO, _GALILEO_SCALES, 63, f"{_GALILEO_ROW} e5b_delay_s:10 e5b_status:3 e1_status:3"),
+    1045: (System.GALILEO, inav.EPHEMERIS, 62, f"{_GALILEO_ROW} e5a_status:3"),
+    1046: (System.GALILEO, inav.EPHEMERIS, 63, f"{_GALILEO_ROW} e5b_delay_s:10 e5b_status:3 e1_status:3"),
     1042: (
-        System.BEIDOU, _BEIDOU_SCALES, 64,
+        System.BEIDOU, beidou.D1, 64,
         "number:6 week:13 ura:4 inclination_rate_radps:14 issue:5 toc_s:17 af2_sps2:11 af1_sps:22 af0_s:24"
         f" _:5 {_ORBIT_ROW.format(h=18, toe=17)} tgd1_s:10 tgd2_s:10 health:1",
     ),
     _GLONASS: (
-        System.GLONASS, _GLONASS_SCALES, 45,
+        System.GLONASS, glonass.EPHEMERIS, 45,
         "number:6 channel:5 _:4 hour:5 minute:6 half_minute:1 unhealthy:1 _:1 interval:7 vx:24 x:27 ax:5"
         " vy:24 y:27 ay:5 vz:24 z:27 az:5 _:1 gamma_sps:11 _:2 malfunction:1 tau_s:22"
         " delta_tau_s:5 _:10 day:11 _:2 has_date:1 _:43 four_years:5",
@@ -64,8 +49,8 @@ _MESSAGES = {
 }  # fmt: skip
 EPHEMERIS_MESSAGES = frozenset(_MESSAGES)
 _LAYOUTS = {
-    number: Layout(_SIZE, {0: f"_:12 {row}"}, scales, common.UNSIGNED, number == _GLONASS)
-    for number, (_, scales, _, row) in _MESSAGES.items()
+    number: Layout(_SIZE, {0: f"_:12 {row}"}, broadcast.scales, common.UNSIGNED, number == _GLONASS)
+    for number, (_, broadcast, _, row) in _MESSAGES.items()
 }
 
 _WEEK_ORIGINS_NS = {
@@ -132,7 +117,7 @@ class EphemerisMessage:
             fields["group_delays_s"] = (fields["tgd1_s"], fields["tgd2_s"])
             behind_ns = gps_time.BEIDOU_BEHIND_GPS_NS
             return common.kepler_ephemeris(self.satellite, NavMessage.D1D2, fields, toe_ns, behind_ns)
-        fields["group_delays_s"] = (0.0 if fields["tgd_s"] == _NO_DELAY_S else fields["tgd_s"], 0.0)
+        fields["group_delays_s"] = lnav.group_delays_s(fields["tgd_s"])
         return common.kepler_ephemeris(self.satellite, NavMessage.LNAV, fields, toe_ns)
 
     def _moscow_ns(self) -> int | None:
