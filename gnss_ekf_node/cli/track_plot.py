@@ -67,10 +67,14 @@ class TrackPlot:
             own = np.insert(own, np.flatnonzero(np.diff(own[:, _ARC])) + 1, np.nan, axis=0)
             colour = ionosphere.plot(own[:, _MINUTE], own[:, _IONOSPHERE], linewidth=1)[0].get_color()
             rate.plot(own[:, _MINUTE], own[:, _RATE], linewidth=1, color=colour)
-            ionosphere.text(*last, f" {satellite_name(satellite)}", color=colour, fontsize=7, va="center")
+            ionosphere.text(*last, f" {satellite_name(satellite)}", color=colour, fontsize=7, clip_on=True)
         for column, style, label in ((_OUTLIER, "k.", "code outlier"), (_SLIP, "rx", "cycle slip")):
             marked = faults[faults[:, column] > 0]
             ionosphere.plot(marked[:, _MINUTE], marked[:, _IONOSPHERE], style, markersize=3, label=label)
+        # Short tracks of reflected signals lie hundreds of metres off, and would flatten the rest.
+        low_m, high_m = np.percentile(rows[:, _IONOSPHERE], [2, 98])
+        margin_m = 1 + (high_m - low_m) / 2
+        ionosphere.set_ylim(low_m - margin_m, high_m + margin_m)
         ionosphere.legend(loc="upper left")
         ionosphere.set_title(title.replace("$", r"\$"))
         ionosphere.set_ylabel("slant ionosphere and code bias, m")

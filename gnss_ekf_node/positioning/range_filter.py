@@ -27,8 +27,10 @@ _FREE_M = 300.0
 _START_SIGMA = np.array([_FREE_M, 2000.0, 2.0, _FREE_M, 0.01, _FREE_M, _FREE_M])
 _MILLISECOND_M = SPEED_OF_LIGHT_MPS * 1e-3
 _MAX_RATE_JUMP_MPS = 30.0
-# What a unit jump does to the measurements: of the range, of both carriers, and of either carrier.
-_JUMP_EFFECTS = np.array([[1.0, 1, 1, 1], [0, 0, 1, 1], [0, 0, 1, 0], [0, 0, 0, 1]]).T
+# What faults of several measurements do to them: a jump of the range, a slip of both carriers, and an error
+# of both codes. The last can be told from the others only while the range is well predicted.
+_JOINT_EFFECTS = np.array([[1.0, 1, 1, 1], [0, 0, 1, 1], [1, 1, 0, 0]]).T
+_WELL_PREDICTED_M = 10.0
 
 
 class Measurements(NamedTuple):
@@ -110,7 +112,7 @@ class RangeFilters:
         e, H = self._innovation_m(measured), measured.jacobian
         used = np.isfinite(e)
         K, weight = self._gain(H, measured.variance_m2, used)
-        faults, range_jump_m = _identify(np.where(used, e, 0.0), weight, used, test)
+        faults, range_jump_m = self._identify(np.where(used, e, 0.0), weight, used, test)
         outlier, slipped, jumped = (
             np.isfinite(faults.outlier_m),
             np.isfinite(faults.slip_m),
@@ -152,33 +154,34 @@ class RangeFilters:
         weighted = np.linalg.solve(S, T)
         return cross @ weighted, _transposed(T) @ weighted
 
-
-def _identify(
-    e: np.ndarray, weight: np.ndarray, used: np.ndarray, test: FaultTest | None
-) -> tuple[Faults, np.ndarray]:
-    """The faults and the jumps of the range. The few satellites that fail the overall test go one by one."""
-    faults, range_jump_m = Faults(np.full((len(e), 2), np.nan), np.full(len(e), np.nan)), np.zeros(len(e))
-    if test is None:
-        return faults, range_jump_m
-    thresholds = np.array(
-        [chi_square_threshold(test.false_alarm_probability, count) for count in range(1, 5)]
-    )
-    failed = np.einsum("ni,nij,nj->n", e, weight, e) > thresholds[used.sum(axis=1) - 1]
-    for row in np.flatnonzero(failed).tolist():
-        kept = np.flatnonzero(used[row])
-        findings = test.identify(e[row, kept], weight[row][kept[:, None], kept], _JUMP_EFFECTS[kept])
-        outlier_m = np.full(4, np.nan)
-        outlier_m[kept[findings.outliers]] = list(findings.outlier_sizes.values())
-        jump_m = np.zeros(4)
-        jump_m[findings.jumps] = list(findings.jump_sizes.values())
-        faults.outlier_m[row], range_jump_m[row] = outlier_m[CODES], jump_m[0]
+    def _identify(
+        self, e: np.ndarray, weight: np.ndarray, used: np.ndarray, test: FaultTest | None
+    ) -> tuple[Faults, np.ndarray]:
+        """The faults and the jumps of the range. Only satellites that fail the overall test are searched."""
+        error_m, range_jump_m = np.zeros_like(e), np.zeros(len(e))
+        if test is None:
+            return Faults(np.full((len(e), 2), np.nan), np.full(len(e), np.nan)), range_jump_m
+        for row in _failures(e, weight, used, test):
+            kept = np.flatnonzero(used[row])
+            effects = _JOINT_EFFECTS[:, : 3 if self.P[row, RANGE, RANGE] < _WELL_PREDICTED_M**2 else 2]
+            findings = test.identify(e[row, kept], weight[row][kept[:, None], kept], effects[kept])
+            error_m[row, kept[findings.outliers]] = list(findings.outlier_sizes.values())
+            for jump, size_m in findings.jump_sizes.items():
+                if jump:
+                    error_m[row] += effects[:, jump] * used[row] * size_m
+                else:
+                    range_jump_m[row] = size_m
         # In one epoch a carrier's outlier looks just like its slip.
-        step_m = (_JUMP_EFFECTS[CARRIERS, 1:] @ jump_m[1:] + np.nan_to_num(outlier_m[CARRIERS])) * used[
-            row, CARRIERS
-        ]
-        if step_m.any():
-            faults.slip_m[row] = step_m[0] - step_m[1]
-    return faults, range_jump_m
+        code_m, carrier_m = error_m[:, CODES], error_m[:, CARRIERS]
+        slip_m = np.where(carrier_m.any(axis=1), carrier_m[:, 0] - carrier_m[:, 1], np.nan)
+        return Faults(np.where(code_m != 0, code_m, np.nan), slip_m), range_jump_m
+
+
+def _failures(e: np.ndarray, weight: np.ndarray, used: np.ndarray, test: FaultTest) -> list[int]:
+    thresholds = np.array(
+        [chi_square_threshold(test.false_alarm_probability, count) for count in (1, 2, 3, 4)]
+    )
+    return np.flatnonzero(np.einsum("ni,nij,nj->n", e, weight, e) > thresholds[used.sum(axis=1) - 1]).tolist()
 
 
 def _majority(values: np.ndarray, otherwise: float) -> float:

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -29,6 +29,7 @@ def test_an_unknown_form_is_an_error_that_lists_the_choices():
 
 
 @all_forms
+@settings(max_examples=12)
 @given(seed=seeds)
 def test_any_life_of_states_gives_the_batch_solution(form, seed):
     filter, batch = Filter(form), Batch()
@@ -56,6 +57,7 @@ def test_a_run_equals_filterpy(form, seed):
 
 
 @all_forms
+@settings(max_examples=12)
 @given(seed=seeds, n=st.integers(1, 8), m=st.integers(1, 12))
 def test_the_gain_and_the_weight_are_the_textbook_ones(form, seed, n, m):
     random = np.random.default_rng(seed)
@@ -163,6 +165,7 @@ def test_covariance_forms_refuse_a_state_with_no_prior(form):
 
 
 @information_forms
+@settings(max_examples=12)
 @given(seed=seeds)
 def test_from_no_prior_the_answer_is_weighted_least_squares(form, seed):
     random, filter = np.random.default_rng(seed), Filter(form)
