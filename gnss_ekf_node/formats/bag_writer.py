@@ -3,6 +3,7 @@
 import datetime
 import logging
 import os
+import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -217,7 +218,6 @@ def _refuse_existing(folder: Path) -> None:
 
 def _write(messages: Iterable[TimedMessage], folder: Path, storage: str) -> dict[str, int]:
     try:
-        import apsw
         from rosbags.rosbag2 import StoragePlugin, Writer
         from rosbags.typesys import Stores, get_types_from_msg, get_typestore
     except ImportError:
@@ -238,6 +238,6 @@ def _write(messages: Iterable[TimedMessage], folder: Path, storage: str) -> dict
                     connections[topic] = writer.add_connection(topic, type_name, typestore=types)
                 writer.write(connections[topic], time_ns, cdr)
                 counts[topic] = counts.get(topic, 0) + 1
-    except apsw.Error as error:
+    except sqlite3.Error as error:
         raise OSError(str(error)) from None
     return counts

@@ -1,3 +1,8 @@
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
@@ -93,6 +98,18 @@ def test_a_bag_appears_whole_or_not_at_all(tmp_path, log, storage, error):
 
     with pytest.raises(error):
         write_bag(interrupted(), tmp_path / "run", storage)
+    assert list(tmp_path.iterdir()) == [log]
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_a_full_disk_is_named(tmp_path, log, storage):
+    result = subprocess.run(
+        [sys.executable, "-Bm", "gnss_ekf_node", "bag", log, "-o", tmp_path / "run", "--storage", storage],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+        cwd=Path(__file__).parents[2], capture_output=True, text=True,
+    )  # fmt: skip
+    assert result.returncode == 2
+    assert f"cannot write {tmp_path / 'run'}: " in result.stderr
     assert list(tmp_path.iterdir()) == [log]
 
 
