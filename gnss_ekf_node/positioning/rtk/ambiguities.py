@@ -32,8 +32,9 @@ class Ambiguities:
     def transition(self, dt_s: float) -> Transition:
         states = self._filter.index(AMBIGUITY)
         table = self.table
-        psd = np.where(table["reference"], _REFERENCE_PSD_CYCLES2PS, _FLOAT_PSD_CYCLES2PS * ~table["held"])
-        return Transition(states, self._filter.mean[states], np.ones(len(states)), np.sqrt(psd * dt_s))
+        walk = _FLOAT_PSD_CYCLES2PS * min(dt_s, 1 / dt_s) * ~table["held"]
+        variance = np.where(table["reference"], _REFERENCE_PSD_CYCLES2PS * dt_s, walk)
+        return Transition(states, self._filter.mean[states], np.ones(len(states)), np.sqrt(variance))
 
     def place(self, key: np.ndarray) -> np.ndarray:
         """The rows of `table` for keys that it has."""

@@ -18,10 +18,12 @@ from ..solution import Fault, FaultKind, Solution
 from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
 from .ambiguities import Ambiguities
 from .atmosphere import Atmosphere
+from .code_noise import CodeNoise
 from .differences import Differences
-from .fixing import Fixer, Strength
+from .fixing import Fixer
 from .pairing import group_of
-from .updates import find_jumps, robust_update
+from .strength import Strength
+from .updates import LATE, find_jumps, robust_update
 
 # The code's clock, the drift and the carrier's clock. Each is new at every epoch, and holds only what the
 # median of its measurements leaves, so no jump or steering of either receiver can reach the position.
@@ -35,11 +37,7 @@ _START_SIGMA_M = 100.0
 _START_SPEED_SIGMA_MPS = 30.0
 # Bumps and sway, which no motion model foresees and the carrier sees in full.
 _SWAY_PSD_M2PS = 0.05**2
-_MULTIPATH_TIME_S = 10.0
-_LEARNING_TIME_S = 10.0
-_CODE_SCALE_LIMITS = 0.7, 30.0
-_SIGMA_PER_MEDIAN = 1.4826
-_OLDEST_CARRIER_S = 20.0
+OLDEST_CARRIER_S = 20.0
 
 
 @dataclass
@@ -49,8 +47,8 @@ class Step:
     differences: Differences
     dt_s: float
     used: np.ndarray
-    carriers: Strength = field(default_factory=lambda: Strength(0, 0))
-    held: Strength = field(default_factory=lambda: Strength(0, 0))
+    carriers: Strength = field(default_factory=Strength)
+    held: Strength = field(default_factory=Strength)
     faults: list[Fault] = field(default_factory=list)
     test_ratio: float = 0.0
 
@@ -71,7 +69,7 @@ class RtkEstimator:
         self._atmosphere = Atmosphere(filter)
         self._ambiguities = Ambiguities(filter)
         self.fixer = Fixer(filter, self._ambiguities)
-        self._code_scale = 1.0
+        self._code_noise = CodeNoise()
         self._code_clock_m = 0.0
 
     def configure(self, config: Config) -> None:
@@ -126,17 +124,15 @@ class RtkEstimator:
         H[np.arange(len(H)), filter.index(GROUP_BIAS, group)] = 1.0
         self._code_clock_m = median(differences.code_m)
         innovation_m = differences.code_m - self._code_clock_m - self._range_model(differences, H, _CODE)
-        rows = Rows(H, innovation_m, differences.code_variance_m2 * self._code_scale**2)
-        # What a run of errors with this correlation time tells of their mean.
-        repeats = 1 / math.tanh(step.dt_s / (2 * _MULTIPATH_TIME_S)) if step.dt_s else 1.0
-        outcome = robust_update(filter, rows, self._test, repeats)
+        rows = Rows(H, innovation_m, self._code_noise.variance_m2(differences))
+        speed_mps = float(np.linalg.norm(filter[VELOCITY]))
+        outcome = robust_update(
+            filter, rows, self._test, LATE, self._code_noise.news(differences, step.dt_s, speed_mps)
+        )
         step.test_ratio = outcome.test_ratio
         step.used[outcome.outliers] = False
         step.blame(FaultKind.PSEUDORANGE, outcome.outliers, outcome.residual[outcome.outliers])
-
-        scale = _SIGMA_PER_MEDIAN * median(abs(outcome.residual) / np.sqrt(differences.code_variance_m2))
-        share = -math.expm1(-step.dt_s / _LEARNING_TIME_S) if step.dt_s else 1.0
-        self._code_scale += share * (float(np.clip(scale, *_CODE_SCALE_LIMITS)) - self._code_scale)
+        self._code_noise.learn(differences, outcome.error, step.dt_s)
 
     def _update_doppler(self, step: Step) -> None:
         """The rover's own range rates, one for each satellite: few bases send any."""
@@ -166,7 +162,7 @@ class RtkEstimator:
         ambiguities.drop_ended(key, differences.arc[tracked], self.time_ns)
         slipped = np.flatnonzero(differences.slip_m)
         step.blame(FaultKind.CYCLE_SLIP, slipped, differences.slip_m[slipped])
-        if differences.age_s > _OLDEST_CARRIER_S or not len(tracked):
+        if differences.age_s > OLDEST_CARRIER_S or not len(tracked):
             return
         self._test_carriers(step, tracked[ambiguities.known(key)])
         self._start_ambiguities(differences, tracked)

@@ -10,42 +10,19 @@ from ...estimation.integer_least_squares import Candidates, IntegerProblem
 from ...gnss.gps_time import SECOND_NS
 from .ambiguities import Ambiguities
 from .pairing import group_of, satellite_of
+from .strength import Strength
 
 _SUCCESS_RATE = 0.999
+_HOPELESS_RATE = 0.7
+_ROUNDABLE_CYCLES = 0.14
 _MISFIT_PROBABILITY = 1e-3
 _HOLD_SIGMA_CYCLES = 1e-3
 _MOST_SEARCHED = 60
 _ATTEMPTS = 6
-# Three directions take up any position, so only those beyond them can show integers to be wrong.
-_FEWEST_DIRECTIONS = 4
-_FEWEST_INTEGERS = 6
-# A set this rich is held at once. A poorer one must come out the same for a while first.
-_RICH_DIRECTIONS = 8
-_RICH_INTEGERS = 16
+# A rich set is held at once. A poorer one must come out the same for a while first.
 _PROBATION_NS = 2 * SECOND_NS
+_PROPOSAL_KEPT_NS = 100 * SECOND_NS
 _LARGEST_RATIO = 999.9
-
-
-class Strength(NamedTuple):
-    integers: int  # double differences
-    directions: int  # double differences of distinct satellites
-
-    @staticmethod
-    def of(key: np.ndarray) -> "Strength":
-        group = group_of(key)
-        key = key[(group[:, None] == group).sum(axis=1) > 1]
-        satellite = np.unique(satellite_of(key))
-        return Strength(
-            len(key) - len(np.unique(group_of(key))), len(satellite) - len(np.unique(satellite // 64))
-        )
-
-    @property
-    def is_enough(self) -> bool:
-        return self.directions >= _FEWEST_DIRECTIONS and self.integers >= _FEWEST_INTEGERS
-
-    @property
-    def is_rich(self) -> bool:
-        return self.directions >= _RICH_DIRECTIONS and self.integers >= _RICH_INTEGERS
 
 
 class _Fix(NamedTuple):
@@ -65,7 +42,7 @@ class Fixer:
         """Hold as many of these carriers' ambiguities as can be validated. `variance` ranks them."""
         table = self._ambiguities.table
         held = table["held"][self._ambiguities.place(key)]
-        was_fixed = Strength.of(key[held]).is_enough
+        was_fixed = Strength.of(key[held]).gives_position
         if held.all():
             return
         loose = key[~held][variance[~held].argsort(kind="stable")][:_MOST_SEARCHED]
@@ -73,7 +50,6 @@ class Fixer:
         if not was_fixed:
             self.ratio = ratio
         if fix is None:
-            self._proposed = None
             return
         strength = Strength.of(np.unique(np.concatenate([key[held], fix.key, fix.anchor])))
         if was_fixed or strength.is_rich or self._is_confirmed(fix, time_ns):
@@ -84,17 +60,20 @@ class Fixer:
     ) -> tuple[_Fix | None, float | None]:
         """Partial fixing: leave out the ambiguities that are in the way, until the rest pass."""
         table = self._ambiguities.table
-        first_ratio = None
+        anchors, first_ratio = table["key"][table["held"]], None
         for _ in range(_ATTEMPTS):
-            key, anchor = _double_differences(table["key"][table["held"]], loose)
-            if not len(key) or not Strength.of(np.unique(np.concatenate([held, key, anchor]))).is_enough:
+            loose, weakness = self._strong_enough(anchors, loose)
+            key, anchor = _double_differences(anchors, loose)
+            if not len(key) or not Strength.of(np.unique(np.concatenate([held, key, anchor]))).checks_itself:
                 break
-            matrix = self._matrix(key, anchor)
-            mean, covariance = matrix @ self._filter.mean, matrix @ self._filter.covariance @ matrix.T
+            mean, covariance = self._moments(key, anchor)
             problem = IntegerProblem(mean, covariance)
-            found = problem.search() if problem.success_rate() >= _SUCCESS_RATE else None
+            success_rate = problem.success_rate()
+            if success_rate < _HOPELESS_RATE:
+                break
+            found = problem.search() if success_rate >= _SUCCESS_RATE else None
             if found is None:
-                loose = _without_weakest(loose, key, anchor, covariance)
+                loose = _without(loose, weakness, len(loose) // 5)
                 continue
             ratio = min(found.ratio, _LARGEST_RATIO)
             first_ratio = first_ratio or ratio
@@ -105,9 +84,32 @@ class Fixer:
             loose = _without_misfits(loose, key, anchor, mean, covariance, found)
         return None, first_ratio
 
+    def _strong_enough(self, anchors: np.ndarray, loose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those that could be rounded if all others were known, and their variances then.
+
+        The ionosphere moves all of a satellite's carriers by nearly the same cycles, so that counts too.
+        """
+        while True:
+            key, anchor = _double_differences(anchors, loose)
+            loose = loose[np.isin(loose, np.append(key, anchor))]
+            if not len(key):
+                return loose, np.zeros(0)
+            alone = _shifts(loose, key, anchor)
+            shifts = np.hstack([alone, alone @ (satellite_of(loose)[:, None] == satellite_of(loose))])
+            precision = (shifts * np.linalg.solve(self._moments(key, anchor)[1], shifts)).sum(axis=0)
+            variance = 1 / np.maximum(precision, 1e-9).reshape(2, -1).min(axis=0)
+            weak = variance > _ROUNDABLE_CYCLES**2
+            if not weak.any():
+                return loose, variance
+            loose = loose[~weak]
+
+    def _moments(self, key: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        matrix = self._matrix(key, anchor)
+        return matrix @ self._filter.mean, matrix @ self._filter.covariance @ matrix.T
+
     def _is_confirmed(self, fix: _Fix, time_ns: int) -> bool:
         before, self._proposed = self._proposed, fix
-        if before is None or not _agree(before, fix):
+        if before is None or time_ns - self._proposed_ns > _PROPOSAL_KEPT_NS or not _agree(before, fix):
             self._proposed_ns = time_ns
         return time_ns - self._proposed_ns >= _PROBATION_NS * 0.99
 
@@ -137,15 +139,6 @@ def _shifts(loose: np.ndarray, key: np.ndarray, anchor: np.ndarray) -> np.ndarra
 
 def _without(loose: np.ndarray, badness: np.ndarray, count: int) -> np.ndarray:
     return np.delete(loose, badness.argsort()[-max(count, 1) :])
-
-
-def _without_weakest(
-    loose: np.ndarray, key: np.ndarray, anchor: np.ndarray, covariance: np.ndarray
-) -> np.ndarray:
-    """Less those that would be least known even if all others were."""
-    shifts = _shifts(loose, key, anchor)
-    precision = (shifts * np.linalg.solve(covariance, shifts)).sum(axis=0)
-    return _without(loose, -np.where(precision > 0, precision, np.inf), len(loose) // 5)
 
 
 def _without_misfits(

@@ -1,6 +1,6 @@
-"""RTK as the navigator sees it: when the filter starts and stops, and what its solution may claim."""
+"""RTK as the navigator sees it: when the filter starts and stops, and when its solution is given."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
@@ -10,23 +10,21 @@ from ...gnss.records import FromBase, Product, Station
 from ..config import Config
 from ..health import RtkHealth
 from ..refiner import Context
-from ..reporting import local_motion, sky_of
 from ..sky_model import Signals
 from ..slips import SlipDetector
-from ..solution import FaultKind, Solution, Status
+from ..solution import Solution, Status
 from .base import Base
+from .claims import reason_for_dgnss, solution_of
 from .differences import Differences
-from .estimator import RtkEstimator, Step
-from .fixing import Strength
+from .estimator import RtkEstimator
+from .strength import Strength
 
 _LONGEST_PAUSE_NS = 100 * SECOND_NS
 _LONGEST_BASELINE_M = 300e3
-_FEWEST_DIRECTIONS = 3
-_OLDEST_FIXED_S = 12.0
-_WIDEST_FIXED_SIGMA_M = 0.06
-# What no state stands for, east, north and up: the antennas' phase centres, and the troposphere's slope.
-_ANTENNA_SIGMA_M = np.array([0.002, 0.002, 0.01])
-_PER_BASELINE = np.array([0.3e-6, 0.3e-6, 0.6e-6])
+# The filter is lost if it lies this far from the standalone solution. A base's position may be metres off.
+_LOST_SIGMAS = 6.0
+_LOST_M = 60.0
+_WORSE_FACTOR = 2.0  # both variances are rough, so the solutions do not take turns over a small difference
 
 
 class Rover:
@@ -52,6 +50,8 @@ class Rover:
     def add(self, record: FromBase | Station | Product) -> None:
         if isinstance(record, FromBase):
             self._base.add(record.record)
+            if self._context.health.reason:
+                self._context.health.rtk = RtkHealth("corrections arrive, but the rover has no position yet")
         elif isinstance(record, Station):
             self._station = record
 
@@ -74,14 +74,28 @@ class Rover:
         )
         health.baseline_m = differences.baseline_m
         health.reason = _shortcoming(differences)
-        if health.reason:
-            return None
+        return None if health.reason else self._refine(differences, standalone, health)
 
+    def _refine(self, differences: Differences, standalone: Solution, health: RtkHealth) -> Solution | None:
         estimator = self._running(standalone)
         step = estimator.step(differences, standalone.time_ns)
-        solution = _solution(estimator.filter, step, standalone)
-        health.baseline_m = float(np.linalg.norm(solution.position_ecef_m - differences.base.position_ecef_m))
+        solution = solution_of(estimator.filter, step, standalone)
+        variance_m2, standalone_m2 = (
+            np.trace(one.position_covariance_enu_m2) for one in (solution, standalone)
+        )
+        apart_m = math.dist(solution.position_ecef_m, standalone.position_ecef_m)
+        if not apart_m < _LOST_M + _LOST_SIGMAS * math.sqrt(standalone_m2):
+            self._estimator = None
+            health.reason = (
+                "the RTK solution left the standalone one, and starts afresh: check the base's data"
+            )
+            return None
+        if variance_m2 > _WORSE_FACTOR * standalone_m2 and solution.status is not Status.RTK_FIXED:
+            health.reason = "the signals shared with the base give a poorer position than standalone does"
+            return None
+        health.baseline_m = math.dist(solution.position_ecef_m, differences.base.position_ecef_m)
         health.ratio, health.fixed_ambiguities = estimator.fixer.ratio, step.held.integers
+        health.reason = reason_for_dgnss(step) if solution.status is Status.DGNSS else ""
         return solution
 
     def _running(self, standalone: Solution) -> RtkEstimator:
@@ -96,6 +110,7 @@ class Rover:
 
 
 def _is_one_model(rover: Station, base: Station) -> bool:
+    """A name needs a maker and a model: converters write "Unknown", or the maker alone."""
     name = rover.receiver.upper().split()
     return len(name) > 1 and name == base.receiver.upper().split()
 
@@ -103,34 +118,6 @@ def _is_one_model(rover: Station, base: Station) -> bool:
 def _shortcoming(differences: Differences) -> str:
     if differences.baseline_m > _LONGEST_BASELINE_M:
         return f"the base is over {_LONGEST_BASELINE_M / 1000:.0f} km away: choose a nearer one"
-    if Strength.of(differences.key).directions < _FEWEST_DIRECTIONS:
+    if not Strength.of(differences.key).gives_position:
         return "rover and base have too few signals in common: check their systems, bands and view of the sky"
     return ""
-
-
-def _solution(filter: Filter, step: Step, standalone: Solution) -> Solution:
-    differences = step.differences
-    site, velocity_mps, position_m2, velocity_m2ps2 = local_motion(filter)
-    if (
-        step.held.is_enough
-        and differences.age_s <= _OLDEST_FIXED_S
-        and np.trace(position_m2) < _WIDEST_FIXED_SIGMA_M**2
-    ):
-        status = Status.RTK_FIXED
-    else:
-        status = Status.RTK_FLOAT if step.carriers.directions >= _FEWEST_DIRECTIONS else Status.DGNSS
-    unmodelled_m2 = _ANTENNA_SIGMA_M**2 + (_PER_BASELINE * differences.baseline_m) ** 2
-    clock_faults = [
-        fault for fault in standalone.faults if fault.kind in (FaultKind.CLOCK_JUMP, FaultKind.DRIFT_JUMP)
-    ]
-    return replace(
-        standalone,
-        status=status,
-        site=site,
-        velocity_enu_mps=velocity_mps,
-        position_covariance_enu_m2=position_m2 + np.diag(unmodelled_m2),
-        velocity_covariance_enu_m2ps2=velocity_m2ps2,
-        sky=sky_of(differences.sight, step.used),
-        faults=(*clock_faults, *step.faults),
-        test_ratio=step.test_ratio,
-    )

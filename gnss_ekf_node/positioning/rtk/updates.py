@@ -6,11 +6,13 @@ import numpy as np
 
 from ...estimation.filter import Filter, Rows
 from ...estimation.quality import FaultTest, Findings
-from ...estimation.robust import cauchy, reweight
+from ...estimation.robust import Inflation, cauchy, reweight
 
-_CAUCHY = cauchy(2.0)
+SYMMETRIC = cauchy(2.0)
+LATE = cauchy(1.0, 3.0)  # a reflection only ever lengthens a pseudorange
 _ITERATIONS = 3
 _OUTLIER_SIGMAS = 3.0
+_LEAST_REDUNDANCY = 0.2
 # Among a hundred carriers one slip hardly shows in the overall test, so each is also tested by itself.
 _SLIP_SIGMAS = 4.5
 _FREED = 1e3  # a jump's variance over that of its estimate: as good as unknown
@@ -20,21 +22,29 @@ class Outcome(NamedTuple):
     test_ratio: float
     outliers: np.ndarray  # rows that were left out
     residual: np.ndarray
+    error: np.ndarray  # residuals scaled to the size of the errors; NaN where the others hardly check a row
 
 
-def robust_update(filter: Filter, rows: Rows, test: FaultTest | None, repeats: float = 1.0) -> Outcome:
-    """`repeats` is how many epochs share one error, and so how little news each of them brings."""
+def robust_update(
+    filter: Filter,
+    rows: Rows,
+    test: FaultTest | None,
+    inflation: Inflation = SYMMETRIC,
+    news: np.ndarray | float = 1.0,
+) -> Outcome:
+    """`news` is the share of its weight with which each measurement enters. The test sees all of it."""
     predicted = filter.predicted_covariance(rows)
-    findings = Findings()
-    if test:
-        findings = test.identify(rows.innovation, np.linalg.inv(predicted + np.diag(rows.variance)))
-    variance, residual = reweight(rows, predicted, _CAUCHY, _ITERATIONS)
+    weight = np.linalg.inv(predicted + np.diag(rows.variance))
+    findings = test.identify(rows.innovation, weight) if test else Findings()
+    variance, residual = reweight(rows, predicted, inflation, _ITERATIONS)
     # Where many are bad the test may blame a sound one, so the reweighting has to agree.
     outliers = np.array(findings.outliers, int)
     outliers = outliers[residual[outliers] ** 2 > _OUTLIER_SIGMAS**2 * rows.variance[outliers]]
     kept = np.delete(np.arange(len(variance)), outliers)
-    filter.update(rows._replace(variance=variance * repeats).select(kept))
-    return Outcome(findings.ratio, outliers, residual)
+    filter.update(rows._replace(variance=variance / news).select(kept))
+    redundancy = rows.variance * weight.diagonal()
+    error = residual / np.sqrt(np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan))
+    return Outcome(findings.ratio, outliers, residual, error)
 
 
 def find_jumps(
