@@ -4,6 +4,8 @@ from itertools import islice
 import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
@@ -195,3 +197,21 @@ def test_on_a_station_the_ionosphere_follows_the_carriers_up_to_a_constant(data,
     arcs = [np.array(pairs)[60:] for pairs in series.values() if len(pairs) == 240]
     assert len(arcs) >= 8 and max(np.ptp(arc[:, 1]) for arc in arcs) > 1.0
     assert np.median([np.std(arc[:, 0] - arc[:, 1]) for arc in arcs]) < limit_m
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 2**32))
+def test_wild_and_missing_values_leave_the_estimates_finite_and_are_got_over(seed):
+    random, tracker = np.random.default_rng(seed), Tracker()
+
+    def spoilt(values):
+        return np.where(random.random(8) < 0.15, random.choice([np.nan, 0.0, -1.0, 1e10], 8), values)
+
+    for index, epoch in enumerate(epochs(count=120)):
+        if index < 30:
+            names = ("pseudorange_m", "phase_cycles", "cn0_dbhz")
+            epoch = replace(epoch, **{name: spoilt(getattr(epoch, name)) for name in names})
+        tracks = tracker.step(epoch)
+        assert np.isfinite([tracks.range_m, tracks.ionosphere_m]).all()
+        assert (tracks.covariance.diagonal(axis1=1, axis2=2) > 0).all()
+    assert_allclose(tracks.ionosphere_m, truth(119)[2], atol=1.0)

@@ -148,10 +148,10 @@ def _solve_for_sources(A: np.ndarray, spread: np.ndarray) -> np.ndarray:
     Each row of y replaces the source that moves it most, given each source's `spread`. So a state with little
     noise inherits its information, one with much noise gets it from the noise, and nothing large cancels.
     """
-    from scipy.linalg import lu_factor, solve_triangular
+    from scipy.linalg import lapack, solve_triangular
 
     count, sources = A.shape
-    factors, swaps = lu_factor((A * spread).T, check_finite=False)
+    factors, swaps, _ = lapack.dgetrf((A * spread).T)  # lu_factor of scipy 1.8 takes only square matrices
     order = list(range(sources))
     for row, other in enumerate(swaps.tolist()):
         order[row], order[other] = order[other], order[row]
