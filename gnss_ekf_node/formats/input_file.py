@@ -41,6 +41,10 @@ TEXT_FORMATS = (
     TextFormat("RINEX observations", Role.OBSERVATIONS, "rinex.observations"),
     TextFormat("RINEX navigation", Role.NAVIGATION, "rinex.navigation"),
     TextFormat("Hatanaka RINEX observations", Role.OBSERVATIONS, "rinex.hatanaka"),
+    TextFormat("SP3 orbits", Role.PRODUCT, "products.sp3"),
+    TextFormat("RINEX clocks", Role.PRODUCT, "products.clocks"),
+    TextFormat("ANTEX antennas", Role.PRODUCT, "products.antex"),
+    TextFormat("Bias-SINEX code biases", Role.PRODUCT, "products.biases"),
 )
 
 ACCEPTED = (

@@ -49,10 +49,6 @@ class SatelliteTable:
         self._revision = np.zeros(SATELLITE_COUNT, int)
         self._origins: dict[int, object] = {}
 
-    def use(self, source: ArcSource) -> None:
-        self._source = source
-        self.refresh()
-
     def refresh(self, satellite: int | None = None) -> None:
         """The source has news of one satellite, or of all."""
         self._window[slice(None) if satellite is None else satellite] = -1

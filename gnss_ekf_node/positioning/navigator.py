@@ -15,9 +15,9 @@ from .config import PARAMETERS, Config
 from .health import Health
 from .integrity import protected
 from .reasons import no_fix_reason
-from .refiner import Context, Refiner
-from .sky_model import SkyModel
-from .solution import Solution
+from .refiner import Context, Leader, Refiner
+from .sky_model import Signals, SkyModel
+from .solution import Solution, Status
 from .standalone.supervisor import Standalone
 
 _log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ class Navigator:
         self._interval_ns = 0
         self._standalone = Standalone(self.config, self.health, self._new_filter)
         self._refiner = _refiner(self.config, Context(self._sky, self.health, self._new_filter))
+        self._leader = self._refiner if isinstance(self._refiner, Leader) else None
 
     @property
     def leap_seconds(self) -> int | None:
@@ -56,9 +57,9 @@ class Navigator:
         """Take any record. Only an epoch can give a solution; if it gives none, `health.reason` says why."""
         if isinstance(record, Epoch):
             return self._take_epoch(record)
-        if not isinstance(record, FromBase | Station | Product):
+        if not isinstance(record, FromBase | Station):
             self._sky.add(record)
-        elif self._refiner:
+        if self._refiner and isinstance(record, FromBase | Station | Product):
             self._refiner.add(record)
         return None
 
@@ -133,17 +134,26 @@ class Navigator:
         too_weak = (epoch.cn0_dbhz > 0) & (epoch.cn0_dbhz < config.cn0_mask_dbhz)
         signals = self._sky.signals(epoch, wanted & ~too_weak)
 
-        solution = self._standalone.step(signals)
+        solution, filter = self._best(signals)
         if solution is None:
-            health.reason = no_fix_reason(epoch, signals, health, self._sky.store, config)
+            health.reason = self._sky.lack_of_products(epoch.time_ns) or no_fix_reason(
+                epoch, signals, health, self._sky.store, config
+            )
             return None
-        health.reason = ""
-        self.filter = self._standalone.filter
-        if self._refiner and (refined := self._refiner.step(signals, solution)):
-            solution, self.filter = refined, self._refiner.filter
+        health.reason, self.filter = "", filter
         if not np.isfinite(solution.position_ecef_m + solution.position_covariance_enu_m2).all():
             raise np.linalg.LinAlgError("the solution is not finite")
         return protected(solution, config.integrity_risk) if config.fault_detection else solution
+
+    def _best(self, signals: Signals) -> tuple[Solution | None, Filter | None]:
+        """The epoch's solution, and the filter behind it."""
+        led = self._leader.lead(signals) if self._leader else None
+        standalone = None if led and led.status is Status.PPP else self._standalone.step(signals)
+        if standalone is None:
+            return led, self._leader.filter if self._leader else None
+        if self._refiner and (refined := self._refiner.step(signals, standalone)):
+            return refined, self._refiner.filter
+        return standalone, self._standalone.filter
 
 
 def _refiner(config: Config, context: Context) -> Refiner | None:
@@ -151,4 +161,8 @@ def _refiner(config: Config, context: Context) -> Refiner | None:
         from .rtk.standby import Standby
 
         return Standby(config, context)
+    if config.mode == "ppp":
+        from .ppp.receiver import Receiver
+
+        return Receiver(config, context)
     return None

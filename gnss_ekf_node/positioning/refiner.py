@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ..estimation.filter import Filter
 from ..gnss.records import FromBase, Product, Station
@@ -22,7 +22,7 @@ class Context:
 
 
 class Refiner(Protocol):
-    """Improves on the standalone solution, which always runs and takes over whenever this gives none."""
+    """Improves on the standalone solution, which takes over whenever this gives none."""
 
     @property
     def filter(self) -> Filter | None: ...
@@ -38,3 +38,11 @@ class Refiner(Protocol):
 
     def reset(self) -> None:
         """Time has jumped, or the user asked: forget the filter, but keep products and stations."""
+
+
+@runtime_checkable
+class Leader(Refiner, Protocol):
+    """A refiner that needs the standalone solution only to start, so that the standalone filter can rest."""
+
+    def lead(self, signals: Signals) -> Solution | None:
+        """Called first at every epoch. Unless its status is PPP, the standalone solution is preferred."""

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..gnss.arcs import ArcSource, BroadcastArcs
+from ..gnss.arcs import BroadcastArcs
 from ..gnss.atmosphere import NOMINAL_KLOBUCHAR
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris import GlonassEphemeris, Klobuchar, LeapSeconds
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.epoch import Epoch
-from ..gnss.records import Broadcast
+from ..gnss.records import Broadcast, Product
 from ..gnss.satellites import SatelliteStates, SatelliteTable
 from ..gnss.signals import CODE_COUNT, SATELLITE_COUNT, System, carrier_frequency_hz
+
+if TYPE_CHECKING:
+    from ..gnss.precise.table import PreciseTable
 
 # Wide enough for any orbit and a receiver clock some tens of milliseconds off.
 _PSEUDORANGE_LIMITS_M = 1e6, 1e8
@@ -55,14 +59,13 @@ class SkyModel:
         self.klobuchar = NOMINAL_KLOBUCHAR
         self.leap_seconds: LeapSeconds | None = None
         self.table = SatelliteTable(BroadcastArcs(self.store))
+        self.precise: PreciseTable | None = None  # the table, once a product has been given
         self._channel = np.full(SATELLITE_COUNT, np.nan)
 
-    def use(self, source: ArcSource) -> None:
-        """Take orbits and clocks from here, not straight from the broadcast."""
-        self.table.use(source)
-
-    def add(self, record: Broadcast) -> None:
-        if isinstance(record, LeapSeconds):
+    def add(self, record: Broadcast | Product) -> None:
+        if isinstance(record, Product):
+            self._add_product(record)
+        elif isinstance(record, LeapSeconds):
             self.leap_seconds = record
         elif isinstance(record, Klobuchar):
             self._add_klobuchar(record)
@@ -79,6 +82,10 @@ class SkyModel:
         if self.leap_seconds:
             records.append(self.leap_seconds)
         return records
+
+    def lack_of_products(self, time_ns: int) -> str:
+        """Why there are no orbits, if products were to give them and no ephemeris can. Else empty."""
+        return self.precise.shortcoming(time_ns) if self.precise and not self.store.span_ns() else ""
 
     def signals(self, epoch: Epoch, wanted: np.ndarray | bool = True) -> Signals:
         """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN."""
@@ -108,6 +115,13 @@ class SkyModel:
             doppler_hz=np.where(abs(epoch.doppler_hz) < _MAX_DOPPLER_HZ, epoch.doppler_hz, np.nan),
             cn0_dbhz=np.where((cn0_dbhz > 0) & (cn0_dbhz < _MAX_CN0_DBHZ), cn0_dbhz, np.nan),
         )
+
+    def _add_product(self, product: Product) -> None:
+        if self.precise is None:
+            from ..gnss.precise.table import PreciseTable
+
+            self.table = self.precise = PreciseTable(self.store)
+        self.precise.add(product)
 
     def _add_klobuchar(self, model: Klobuchar) -> None:
         alpha, beta = np.array(model.alpha), np.array(model.beta)

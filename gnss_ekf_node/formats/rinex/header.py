@@ -12,6 +12,11 @@ MAX_HEADER_BYTES = 1 << 20
 _LABEL_COLUMN = 60
 VERSION_LABEL = "RINEX VERSION / TYPE"
 _END = re.compile(rb"END OF HEADER[ \t]*(\n|\Z)")
+_BEHIND_GPS_NS = {
+    **dict.fromkeys(("GPS", "GAL", "QZS", "IRN"), 0),  # equal to within nanoseconds
+    **dict.fromkeys(("BDT", "BDS"), gps_time.BEIDOU_BEHIND_GPS_NS),
+    "TAI": -19 * gps_time.SECOND_NS,
+}
 
 
 @dataclass(frozen=True)
@@ -83,3 +88,12 @@ def parse_time_ns(text: str | bytes) -> int:
     if not (is_date and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second < 61):
         raise ValueError(f"{text!r} is not a time")
     return gps_time.from_calendar(year, month, day, hour, minute, second)
+
+
+def to_gps_ns(time_ns: int, time_system: str) -> int:
+    """GPS time of a date in a time system as RINEX and SP3 name it."""
+    if time_system in ("GLO", "UTC"):
+        return gps_time.from_utc(time_ns)
+    if time_system not in _BEHIND_GPS_NS:
+        raise InputError(f"its time system {time_system!r} is not GPS, GLO, GAL, BDT, QZS or IRN")
+    return time_ns + _BEHIND_GPS_NS[time_system]

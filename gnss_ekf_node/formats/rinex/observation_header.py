@@ -6,18 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...gnss import gps_time
 from ...gnss.frames import Site
 from ...gnss.records import Station
 from ...gnss.signals import SATELLITE_COUNT, SYSTEM_LETTERS, parse_code, parse_satellite
-from .header import Version
+from .header import Version, to_gps_ns
 
 MAX_TYPES = 200  # a system has at most about 100
 QUANTITIES = "CLDS"  # pseudorange, phase, Doppler, C/N0
 PHASE = QUANTITIES.index("L")
 _EARTH_RADII_M = 6.3e6, 6.5e6
 _DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
-_GPS_TIME_SYSTEMS = ("GPS", "GAL", "QZS", "IRN")  # equal to within nanoseconds
 
 # RINEX 2 names a band but not the signal. By band: the usual open signal, and the one that "P" means.
 _VERSION_2_CODES = {
@@ -66,16 +64,11 @@ class ObservationHeader:
             raise InputError("its header lists no observation types")
         if max(map(len, self.types.values())) > MAX_TYPES:
             raise InputError(f"its header lists more than {MAX_TYPES} observation types for a system")
-        if self._time_system not in (*_GPS_TIME_SYSTEMS, "GLO", "UTC", "BDT", "BDS"):
-            raise InputError(f"its time system {self._time_system!r} is not GPS, GLO, GAL, BDT, QZS or IRN")
+        self.to_gps_ns(0)  # refuses an unknown time system before any epoch
         self.layout = self._layout()
 
     def to_gps_ns(self, time_ns: int) -> int:
-        if self._time_system in _GPS_TIME_SYSTEMS:
-            return time_ns
-        if self._time_system in ("BDT", "BDS"):
-            return time_ns + gps_time.BEIDOU_BEHIND_GPS_NS
-        return gps_time.from_utc(time_ns)
+        return to_gps_ns(time_ns, self._time_system)
 
     def station(self) -> Station:
         position_ecef_m = None

@@ -1,0 +1,1 @@
+"""Precise products: SP3, RINEX clocks, ANTEX and Bias-SINEX."""

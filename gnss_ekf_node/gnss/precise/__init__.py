@@ -1,0 +1,1 @@
+"""Precise products, and the models that centimetre positioning needs with them."""

@@ -1,0 +1,104 @@
+"""How the satellites are turned, and the carrier's wind-up that follows from it."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arcs import LAST_BEIDOU_2
+from ..constants import EARTH_ROTATION_RADPS
+from ..orbits import is_beidou_geostationary
+from ..signals import SATELLITES_PER_SYSTEM, System
+
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+_EARTH_TURN = EARTH_ROTATION_RADPS * np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+# The Earth's shadow, and every turn at orbit noon or midnight, lie within this of the line to the Sun.
+_COS_NEAR_THE_SUN_LINE = math.cos(math.radians(15.0))
+# With the Sun this close to the orbit's plane, the ideal turn is faster than a satellite can make it.
+_SIN_LOW_SUN = math.sin(math.radians(4.5))
+_SIN_FIRST_QZSS_LOW_SUN = math.sin(math.radians(20.0))
+_QZSS_GEOSTATIONARY = (3, 7, 8, 9)
+
+
+class Steering(IntEnum):
+    """When a satellite leaves the ideal yaw, besides its turns under a low Sun."""
+
+    ALWAYS_IDEAL = 0
+    NOT_IN_SHADOW = 1
+    NOT_UNDER_A_LOW_SUN = 2
+    NOT_UNDER_20_DEGREES = 3
+    NEVER = 4
+
+
+def steering(satellite: int, block: str) -> Steering:
+    """`block` is the satellite's type as ANTEX names it, or empty."""
+    system, number = divmod(satellite, SATELLITES_PER_SYSTEM)
+    if is_beidou_geostationary(satellite) or (system == System.QZSS and number in _QZSS_GEOSTATIONARY):
+        return Steering.NEVER
+    if system == System.QZSS and number == 1:
+        return Steering.NOT_UNDER_20_DEGREES
+    if system == System.BEIDOU and number <= LAST_BEIDOU_2:
+        return Steering.NOT_UNDER_A_LOW_SUN
+    if system == System.GLONASS or (
+        system == System.GPS and not block.startswith(("BLOCK IIR", "BLOCK III"))
+    ):
+        return Steering.NOT_IN_SHADOW
+    return Steering.ALWAYS_IDEAL
+
+
+# By Steering, the sine of the Sun's height over the orbit's plane below which the satellite does not yaw.
+_SIN_NO_YAW = np.array([-1.0, -1.0, _SIN_LOW_SUN, _SIN_FIRST_QZSS_LOW_SUN, 2.0])
+
+
+class Axes(NamedTuple):
+    """Satellites' axes (n, 3) as the IGS defines them: z to the Earth's centre, x to the sunlit side."""
+
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Row by row."""
+    return np.einsum("ij,ij->i", a, b)
+
+
+def ideal_axes(position_ecef_m: np.ndarray, sun_ecef_m: np.ndarray) -> Axes:
+    """Yaw steering, which keeps the solar panels' axis y square to the Sun."""
+    z = -_unit(position_ecef_m)
+    y = _unit(_cross(z, sun_ecef_m - position_ecef_m))
+    return Axes(_cross(y, z), y, z)
+
+
+def is_ideal(
+    position_ecef_m: np.ndarray, velocity_ecef_mps: np.ndarray, sun_ecef_m: np.ndarray, kind: np.ndarray
+) -> np.ndarray:
+    """Which satellites, of these kinds of Steering, can be trusted to have the ideal axes now."""
+    to_sun = sun_ecef_m / math.sqrt(sun_ecef_m @ sun_ecef_m)
+    normal = _unit(_cross(position_ecef_m, velocity_ecef_mps + position_ecef_m @ _EARTH_TURN))
+    sin_sun, cos_noon = abs(normal @ to_sun), _unit(position_ecef_m) @ to_sun
+    turning = (abs(cos_noon) > _COS_NEAR_THE_SUN_LINE) & (sin_sun < _SIN_LOW_SUN)
+    blind = (cos_noon < -_COS_NEAR_THE_SUN_LINE) & (kind == Steering.NOT_IN_SHADOW)
+    return ~(turning | blind) & (sin_sun > _SIN_NO_YAW[kind])
+
+
+def wind_up_cycles(axes: Axes, direction: np.ndarray, rot_enu_from_ecef: np.ndarray) -> np.ndarray:
+    """What the carrier gains, within half a cycle, at an upright antenna that faces north. Wu et al. (1993).
+
+    `direction` points from the receiver to the satellite. Each antenna is two crossed dipoles, whose
+    field is x - iy for the sender and x + iy for the receiver, across the line of sight.
+    """
+    east, north, _ = rot_enu_from_ecef
+    sent, received = axes.x - 1j * axes.y, north + 1j * east
+    coupling = sent @ received.conj() - dot(sent, direction) * (direction @ received.conj())
+    return np.angle(coupling) / (2 * math.pi)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.sqrt(dot(vectors, vectors))[:, None]
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """numpy's own takes five times as long at this size."""
+    return a.take(_NEXT, 1) * b.take(_LAST, 1) - a.take(_LAST, 1) * b.take(_NEXT, 1)
