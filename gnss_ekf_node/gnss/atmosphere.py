@@ -10,8 +10,9 @@ from .frames import Site
 from .gps_time import DAY_NS, SECOND_NS
 from .signals import System
 
-# Until coefficients arrive: the model's night-time floor and a middling afternoon peak of 4.5 m more.
-NOMINAL_KLOBUCHAR = Klobuchar(System.GPS, (1.5e-8, 0.0, 0.0, 0.0), (1e5, 0.0, 0.0, 0.0))
+# Until coefficients arrive: the model's night-time floor, and a middling afternoon peak that adds 4.5 m
+# at the equator and fades towards the poles.
+NOMINAL_KLOBUCHAR = Klobuchar(System.GPS, (1.5e-8, 0.0, -9e-8, 0.0), (1e5, 0.0, 0.0, 0.0))
 _RELATIVE_HUMIDITY = 0.6
 
 

@@ -11,12 +11,14 @@ from ..gnss.signals import code_name, satellite_name
 from .sight import Sight
 from .solution import Fault, FaultKind, Sky
 
+LocalMotion = tuple[Site, np.ndarray, np.ndarray, np.ndarray]
+
 
 def true_time_ns(time_tag_ns: int, clock_bias_m: float) -> int:
     return time_tag_ns - round(clock_bias_m / SPEED_OF_LIGHT_MPS * SECOND_NS)
 
 
-def local_motion(filter: Filter) -> tuple[Site, np.ndarray, np.ndarray, np.ndarray]:
+def local_motion(filter: Filter) -> LocalMotion:
     """The site, and there in ENU the velocity and the covariances of position and velocity."""
     site = Site.at(filter[POSITION])
     rotation = site.rot_enu_from_ecef

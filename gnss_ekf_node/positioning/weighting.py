@@ -4,21 +4,26 @@ import numpy as np
 
 from .sight import Sight
 
-_REFERENCE_DBHZ = 45.0
-_STRONGEST_DBHZ = 50.0  # beyond this, noise is no longer what limits a signal
+REFERENCE_DBHZ = 45.0
+_MOST_GAIN_DB = 3.0  # further above the reference, noise is no longer what limits a signal
 _LOWEST_SINE = 0.05
 # The fall in C/N0 that makes the error ten times larger. Thermal noise alone would give 20 dB.
 PSEUDORANGE_DECADE_DB = 24.0
 RANGE_RATE_DECADE_DB = 16.0
 
 
-def noise_factor(sight: Sight, weighting: str, decade_db: float = PSEUDORANGE_DECADE_DB) -> np.ndarray:
+def noise_factor(
+    sight: Sight,
+    weighting: str,
+    decade_db: float = PSEUDORANGE_DECADE_DB,
+    reference_dbhz: float = REFERENCE_DBHZ,
+) -> np.ndarray:
     """Factors on the standard deviation. A signal with no C/N0 is weighted by its elevation."""
     by_elevation = 1 / np.maximum(sight.sin_elevation, _LOWEST_SINE)
     if weighting == "elevation":
         return by_elevation
-    cn0_dbhz = np.minimum(sight.signals.epoch.cn0_dbhz, _STRONGEST_DBHZ)
-    factor = 10 ** ((_REFERENCE_DBHZ - cn0_dbhz) / decade_db)
+    loss_db = np.maximum(reference_dbhz - sight.signals.epoch.cn0_dbhz, -_MOST_GAIN_DB)
+    factor = 10 ** (loss_db / decade_db)
     if weighting == "both":  # the root, because C/N0 already falls towards the horizon
         factor *= np.sqrt(by_elevation)
     return np.where(np.isnan(factor), by_elevation, factor)

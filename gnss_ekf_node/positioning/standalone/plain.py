@@ -1,54 +1,32 @@
 """The 8-state filter: position, velocity, clock bias and drift, and a bias for each further signal."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ...estimation.clock import CLOCK
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import random_walk
-from ...estimation.quality import FaultTest, Findings
+from ...estimation.quality import FaultTest
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
 from ..config import Config
 from ..dynamics import clock_model, motion_model
-from ..reporting import local_motion, signal_fault, sky_of, true_time_ns
+from ..reporting import LocalMotion, local_motion, sky_of, true_time_ns
 from ..sight import Sight
 from ..sky_model import Signals
-from ..solution import Fault, FaultKind, Solution, Status
+from ..solution import FaultKind, Solution, Status
 from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
 from .selection import delay_group
 from .snapshot import Snapshot
+from .step import Step
 
 GROUP_BIAS = "group_bias"
-_GROUP_BIAS_SIGMA_M = 100.0
+_GROUP_BIAS_SIGMA_M = 30.0
 _GROUP_BIAS_PSD_M2PS = 1e-4
 _START_SIGMA_M = 300.0
 _START_SPEED_SIGMA_MPS = 30.0
 _OSCILLATOR_SIGMA_MPS = 1000.0  # 3 parts per million
 _MODEL_SIGMA_M = 1.0  # what the broadcast orbit, clock and ionosphere leave, at the least
-
-
-@dataclass
-class Step:
-    """What one epoch's updates share, and what they found."""
-
-    sight: Sight
-    dt_s: float
-    used: np.ndarray  # which pseudoranges went into the solution
-    faults: list[Fault] = field(default_factory=list)
-    test_ratio: float = 0.0
-
-    def note(
-        self, findings: Findings, kind: FaultKind, rows: np.ndarray, jump_kinds: list[FaultKind]
-    ) -> None:
-        """Record an update's findings. `rows` gives the signal of each of its measurements."""
-        self.test_ratio = max(self.test_ratio, findings.ratio)
-        for jump, size in findings.jump_sizes.items():
-            self.faults.append(Fault(jump_kinds[jump], size))
-        for outlier, size in findings.outlier_sizes.items():
-            self.faults.append(signal_fault(kind, size, self.sight, rows[outlier]))
 
 
 class PlainEstimator:
@@ -58,6 +36,7 @@ class PlainEstimator:
         self.filter = filter
         self.configure(config)
         self.time_ns = self.updated_ns = signals.epoch.time_ns
+        self.agreement = 1.0  # of the latest epoch's pseudoranges with the filter
         self._site = start.site
         self._start(Sight.of(signals, start.site, self._mask_rad))
 
@@ -78,8 +57,11 @@ class PlainEstimator:
         step = Step(sight, dt_s, np.zeros(len(sight), bool))
         if len(sight):
             self._update(step)
+        else:
+            self._coast()
         if step.used.any():
             self.updated_ns = self.time_ns
+        self.agreement = step.agreement
         solution = self._solution(step)
         self._site = solution.site
         return solution
@@ -99,23 +81,30 @@ class PlainEstimator:
     def _transitions(self, dt_s: float) -> list[Transition]:
         return [
             self._motion.transition(self.filter, dt_s, self._site.rot_enu_from_ecef),
-            self._clock.transition(self.filter, dt_s, self._motion.INTEGRATES),
+            self._clock_transition(dt_s),
             random_walk(self.filter, GROUP_BIAS, _GROUP_BIAS_PSD_M2PS * dt_s),
         ]
 
+    def _clock_transition(self, dt_s: float) -> Transition:
+        return self._clock.transition(self.filter, dt_s, self._motion.INTEGRATES)
+
+    def _coast(self) -> None:
+        """An epoch has no signal above the mask."""
+
     def _update(self, step: Step) -> None:
-        sight = step.sight
+        sight, config = step.sight, self.config
         self._add_group_biases(sight)
-        measured, rows = self._range_rate_rows(sight)
+        factor = noise_factor(sight, config.weighting, RANGE_RATE_DECADE_DB)
+        measured, rows = self._range_rate_rows(sight, config.range_rate_sigma_mps * factor)
         if len(measured):
             jumps, kinds = self._jumps(step, FaultKind.DRIFT_JUMP, dynamics=True)
             step.note(self.filter.update(rows, self._test, jumps), FaultKind.DOPPLER, measured, kinds)
 
+        noise_m = config.pseudorange_sigma_m * noise_factor(sight, config.weighting)
+        rows = self._pseudorange_rows(sight, np.hypot(noise_m, _MODEL_SIGMA_M))
         jumps, kinds = self._jumps(step, FaultKind.CLOCK_JUMP, dynamics=not len(measured))
-        rows = self._pseudorange_rows(sight)
-        rows = rows._replace(variance=rows.variance + _MODEL_SIGMA_M**2)
         findings = self.filter.update(rows, self._test, jumps)
-        step.note(findings, FaultKind.PSEUDORANGE, np.arange(len(sight)), kinds)
+        step.note_pseudoranges(findings, rows.variance, kinds)
         step.used[:] = True
         step.used[findings.outliers] = False
 
@@ -126,7 +115,7 @@ class PlainEstimator:
             keys = np.unique(group[new])
             self.filter.add(GROUP_BIAS, np.zeros(len(keys)), _GROUP_BIAS_SIGMA_M, keys)
 
-    def _pseudorange_rows(self, sight: Sight) -> Rows:
+    def _pseudorange_rows(self, sight: Sight, sigma_m: np.ndarray) -> Rows:
         filter = self.filter
         group = delay_group(sight.signals)
         biased = np.flatnonzero(group != self._clock_group)
@@ -135,10 +124,9 @@ class PlainEstimator:
         H[biased, filter.index(GROUP_BIAS, group[biased])] = 1.0
         predicted_m = sight.pseudorange_m(filter[POSITION]) + H @ filter.mean
         H[:, filter.index(POSITION)] = -sight.direction
-        sigma_m = self.config.pseudorange_sigma_m * noise_factor(sight, self.config.weighting)
         return Rows(H, sight.signals.epoch.pseudorange_m - predicted_m, sigma_m**2)
 
-    def _range_rate_rows(self, sight: Sight) -> tuple[np.ndarray, Rows]:
+    def _range_rate_rows(self, sight: Sight, sigma_mps: np.ndarray) -> tuple[np.ndarray, Rows]:
         """Which signals have a range rate, and their rows."""
         filter = self.filter
         measured_mps = -sight.signals.wavelength_m * sight.signals.epoch.doppler_hz
@@ -147,30 +135,35 @@ class PlainEstimator:
         H[:, filter.index(POSITION)] = by_position
         H[:, filter.index(VELOCITY)] = -sight.direction
         H[:, filter.index(CLOCK)[1]] = 1.0
-        factor = noise_factor(sight, self.config.weighting, RANGE_RATE_DECADE_DB)
-        rows = Rows(
-            H, measured_mps - rate_mps - filter[CLOCK][1], (self.config.range_rate_sigma_mps * factor) ** 2
-        )
+        rows = Rows(H, measured_mps - rate_mps - filter[CLOCK][1], sigma_mps**2)
         measured = np.flatnonzero(np.isfinite(measured_mps) & self.config.use_doppler)
-        return measured, rows.select(measured)
+        return measured, rows if len(measured) == len(sight) else rows.select(measured)
 
-    def _jumps(self, step: Step, clock_kind: FaultKind, dynamics: bool) -> tuple[np.ndarray, list[FaultKind]]:
+    def _jumps(
+        self, step: Step, clock_kind: FaultKind | None, dynamics: bool
+    ) -> tuple[np.ndarray, list[FaultKind]]:
         """The directions in which the state may have jumped since the last epoch, and their names."""
+        directions = np.zeros((len(self.filter), 0))
+        if dynamics:
+            directions = self._motion.jumps(self.filter, step.dt_s, step.sight.site.rot_enu_from_ecef)
+        kinds = [FaultKind.DYNAMICS] * directions.shape[1]
+        if clock_kind is None:
+            return directions, kinds
         clock = np.zeros((len(self.filter), 1))
         clock[self.filter.index(CLOCK), 0] = (
             (1, 0) if clock_kind is FaultKind.CLOCK_JUMP else (step.dt_s / 2, 1)
         )
-        if not dynamics:
-            return clock, [clock_kind]
-        motion = self._motion.jumps(self.filter, step.dt_s, step.sight.site.rot_enu_from_ecef)
-        return np.concatenate([motion, clock], axis=1), [FaultKind.DYNAMICS] * motion.shape[1] + [clock_kind]
+        return np.concatenate([directions, clock], axis=1), [*kinds, clock_kind]
+
+    def _motion_estimate(self) -> LocalMotion:
+        return local_motion(self.filter)
 
     def _solution(self, step: Step) -> Solution:
         bias_m, drift_mps = self.filter[CLOCK].tolist()
         return Solution(
             true_time_ns(self.time_ns, bias_m),
             Status.STANDALONE if step.used.any() else Status.COASTING,
-            *local_motion(self.filter),
+            *self._motion_estimate(),
             clock_bias_m=bias_m,
             clock_drift_mps=drift_mps,
             sky=sky_of(step.sight, step.used),

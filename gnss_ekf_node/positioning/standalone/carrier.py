@@ -1,0 +1,91 @@
+"""Motion between two epochs from the change of the carrier, in which the ambiguity cancels."""
+
+import numpy as np
+
+from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.motion import POSITION
+from ...estimation.processes import redraw
+from ...estimation.robust import cauchy, reweight
+from ..reporting import signal_fault
+from ..sight import Sight
+from ..slips import median
+from ..solution import FaultKind
+from .selection import first_of_each
+from .step import Step
+
+PREVIOUS_POSITION = "previous_position"
+# The carrier's clock is free at each epoch: receivers step and steer it apart from the code's.
+_CLOCK_STEP = "carrier_clock_step"
+_CLOCK_SIGMA_M = 10.0
+_WANDER_M2PS = 0.016**2  # of the atmosphere and the broadcast orbit and clock
+_FIRST_SIGMA_M = 0.1
+_INFLATION = cauchy(2.0)
+_SLIP_SIGMAS = 4.0
+_SMALLEST_SLIP_M = 0.08  # under half a wavelength; a smaller misfit is left out, but is no slip
+# Four unknowns, so a fifth satellite is the first check. Where many carriers disagree, so might the rest.
+_FEWEST_SATELLITES, _LEAST_AGREEMENT = 5, 0.7
+
+
+class CarrierDifferences:
+    """Needs the block PREVIOUS_POSITION, which the filter must fill at each step."""
+
+    def __init__(self, filter: Filter) -> None:
+        self._filter = filter
+        self._before: tuple[Sight, np.ndarray] | None = None
+        filter.add(_CLOCK_STEP, np.zeros(1), _CLOCK_SIGMA_M)
+
+    def transition(self, dt_s: float) -> Transition:
+        return redraw(self._filter.index(_CLOCK_STEP), 0.0, _CLOCK_SIGMA_M * max(1.0, dt_s))
+
+    def forget(self) -> None:
+        """An epoch has passed without signals."""
+        self._before = None
+
+    def sound_rows(self, step: Step, sigma_m: np.ndarray) -> Rows | None:
+        """The reweighted differences to the last epoch, if enough agree. Slips are noted in the step."""
+        sight, signals = step.sight, step.sight.signals
+        residual_m = signals.epoch.phase_cycles * signals.wavelength_m - sight.carrier_m(
+            sight.site.position_ecef_m
+        )
+        before, self._before = self._before, (sight, residual_m)
+        if before is None:
+            return None
+        now, rows = self._differences(sight, residual_m, *before, sigma_m**2 + _WANDER_M2PS * step.dt_s)
+        satellite = signals.epoch.satellite[now]
+        if np.count_nonzero(first_of_each(satellite)) < _FEWEST_SATELLITES:
+            return None
+        predicted_m2 = self._filter.predicted_covariance(rows)
+        variance_m2, left_m = reweight(rows, predicted_m2, _INFLATION, 4, rows.variance + _FIRST_SIGMA_M**2)
+        sound = left_m**2 < _SLIP_SIGMAS**2 * rows.variance
+        agreeing = satellite[sound]
+        if len(agreeing) <= _LEAST_AGREEMENT * len(now) or first_of_each(agreeing).sum() < _FEWEST_SATELLITES:
+            return None
+        for row in np.flatnonzero(~sound & (abs(left_m) > _SMALLEST_SLIP_M)).tolist():
+            step.faults.append(signal_fault(FaultKind.CYCLE_SLIP, float(left_m[row]), sight, now[row]))
+        return rows._replace(variance=variance_m2).select(sound)
+
+    def _differences(
+        self,
+        sight: Sight,
+        residual_m: np.ndarray,
+        old: Sight,
+        old_residual_m: np.ndarray,
+        variance_m2: np.ndarray,
+    ) -> tuple[np.ndarray, Rows]:
+        """Which signals were tracked without a break and modelled alike in both epochs, and their rows."""
+        filter, signals = self._filter, sight.signals
+        key, old_key = signals.key, old.signals.key
+        match = np.minimum(old_key.searchsorted(key), len(old_key) - 1)
+        change_m = residual_m - old_residual_m[match]
+        unbroken = (old_key[match] == key) & np.isfinite(change_m) & ~signals.epoch.lost_lock
+        unbroken &= signals.epoch.half_cycle == old.signals.epoch.half_cycle[match]
+        unbroken &= signals.satellites.revision == old.signals.satellites.revision[match]
+        now = np.flatnonzero(unbroken & (signals.klobuchar == old.signals.klobuchar))
+        direction, old_direction = sight.direction[now], old.direction[match[now]]
+        innovation_m = change_m[now] + direction @ (filter[POSITION] - sight.site.position_ecef_m)
+        innovation_m -= old_direction @ (filter[PREVIOUS_POSITION] - old.site.position_ecef_m)
+        H = np.zeros((len(now), len(filter)))
+        H[:, filter.index(POSITION)] = -direction
+        H[:, filter.index(PREVIOUS_POSITION)] = old_direction
+        H[:, filter.index(_CLOCK_STEP)] = 1.0
+        return now, Rows(H, innovation_m - median(innovation_m), variance_m2[now])

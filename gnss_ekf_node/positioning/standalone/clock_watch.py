@@ -1,0 +1,46 @@
+"""Keeps the clock states right for a receiver whose clock jumps, is steered, or steps in one system alone."""
+
+import math
+
+import numpy as np
+
+from ...estimation.clock import CLOCK
+from ...estimation.distributions import normal_threshold
+from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.robust import innovation_covariance
+
+_RELEASE_SIGMA_M = 100.0
+_MEMORY_S = 60.0
+# Steering moves the clock by tens of nanoseconds, again and again. A larger step is a rare event.
+_LARGEST_STEER_M = 1000.0
+
+
+def release(filter: Filter, states: np.ndarray, direction: np.ndarray, size_m: float) -> None:
+    """The states have jumped by about this much along a direction: move them, and forget how far."""
+    moved = filter.mean[states] + size_m * direction
+    filter.predict(Transition(states, moved, np.ones(len(states)), _RELEASE_SIGMA_M * direction[:, None]))
+
+
+class ClockWatch:
+    """Tests the pseudoranges' common offset. A clock that fails gets that much more process noise."""
+
+    def __init__(self, filter: Filter) -> None:
+        self._filter = filter
+        self.extra_psd_m2ps = 0.0
+
+    def jump_m(
+        self, rows: Rows, predicted_m2: np.ndarray, dt_s: float, false_alarm_probability: float
+    ) -> float:
+        """Follow the clock's jump, and return it; zero if the clock kept to its model."""
+        weight = np.linalg.solve(
+            innovation_covariance(predicted_m2, rows.variance), np.ones(len(rows.variance))
+        )
+        precision = float(weight.sum())
+        size_m = float(weight @ rows.innovation) / precision
+        self.extra_psd_m2ps *= math.exp(-dt_s / _MEMORY_S)
+        if size_m**2 * precision < normal_threshold(false_alarm_probability) ** 2:
+            return 0.0
+        release(self._filter, self._filter.index(CLOCK)[:1], np.ones(1), size_m)
+        if abs(size_m) < _LARGEST_STEER_M:
+            self.extra_psd_m2ps = max(self.extra_psd_m2ps, min(size_m**2, _RELEASE_SIGMA_M**2) / dt_s)
+        return size_m

@@ -1,0 +1,112 @@
+"""The noise of each signal, learnt from the receiver's own signal strengths and residuals."""
+
+import math
+
+import numpy as np
+
+from ...gnss.signals import SATELLITE_COUNT
+from ..config import Config
+from ..sight import Sight
+from ..slips import median
+from ..weighting import RANGE_RATE_DECADE_DB, REFERENCE_DBHZ, noise_factor
+
+_MEMORY_S = 30.0
+_CODE_DECADE_DB = 21.5
+_CARRIER_DECADE_DB = 20.0
+_CARRIER_SIGMA_M = 0.005
+# A signal at the zenith is about this much stronger than the mean of the three strongest.
+_ZENITH_GAIN_DB = 3.0
+_LEVEL_RISE_S, _LEVEL_FALL_S = 10.0, 300.0
+# Limits of the learnt scales. The code's upper one is low, for a wrong position must not pass for noise.
+_CODE_SCALES = 0.35, 1.3
+_RATE_SCALES = 0.4, 2.5
+_CODE_MEDIAN = 0.8
+_GAUSSIAN_MEDIAN = 0.675
+_FEWEST_TO_LEARN = 7
+# A reflection comes from another direction, so on the move its Doppler is off too.
+_DOPPLER_HINT, _DOPPLER_HINT_S, _DOPPLER_HINT_MPS = 0.1, 3.0, 1.0
+# Where this share of signals is late, the weak ones are late on average, by this many of their sigmas.
+_STREET_SHARE, _LATENESS = 0.05, 0.6
+_CLIP_SIGMAS = 5.0
+
+
+def misfit(residual_sigmas: np.ndarray) -> float:
+    """Mean square of residuals, clipped so that one wild value does not decide it."""
+    return float(np.minimum(residual_sigmas**2, _CLIP_SIGMAS**2).sum()) / len(residual_sigmas)
+
+
+class LearntNoise:
+    def __init__(self) -> None:
+        self.code_scale = 0.5
+        self.rate_scale = 1.0
+        self.code_misfit = 0.0
+        self._level_dbhz = math.nan
+        self._late_share = 0.0
+        self._doppler_misfit = np.zeros(SATELLITE_COUNT)
+        self._epochs = 0
+        self._dt_s = 0.0
+
+    def advance(self, sight: Sight, dt_s: float) -> None:
+        """Follow the strength of this receiver's clear signals: antennas and cables differ by 10 dB."""
+        self._epochs += 1
+        self._dt_s = dt_s
+        cn0_dbhz = sight.signals.epoch.cn0_dbhz
+        strongest = np.sort(cn0_dbhz[cn0_dbhz > 0])[-3:].tolist()
+        if len(strongest) < 3:
+            return
+        level_dbhz = sum(strongest) / 3 + _ZENITH_GAIN_DB
+        if math.isnan(self._level_dbhz):
+            self._level_dbhz = level_dbhz
+        rising = level_dbhz > self._level_dbhz
+        gain = self._gain(_LEVEL_RISE_S) if rising else 1 - math.exp(-dt_s / _LEVEL_FALL_S)
+        self._level_dbhz += gain * (level_dbhz - self._level_dbhz)
+
+    def range_rate_sigma_mps(self, sight: Sight, config: Config) -> np.ndarray:
+        return (
+            config.range_rate_sigma_mps * self.rate_scale * self._factor(sight, config, RANGE_RATE_DECADE_DB)
+        )
+
+    def carrier_sigma_m(self, sight: Sight, config: Config) -> np.ndarray:
+        return _CARRIER_SIGMA_M * self._factor(sight, config, _CARRIER_DECADE_DB)
+
+    def pseudorange_error_m(self, sight: Sight, config: Config) -> tuple[np.ndarray, np.ndarray]:
+        """Each pseudorange's expected delay and its sigma."""
+        clear_m = config.pseudorange_sigma_m * self.code_scale
+        hint = np.sqrt(1 + _DOPPLER_HINT * self._doppler_misfit[sight.signals.epoch.satellite])
+        sigma_m = clear_m * hint * self._factor(sight, config, _CODE_DECADE_DB)
+        lateness = _LATENESS * min(1.0, self._late_share / _STREET_SHARE)
+        return lateness * np.maximum(sigma_m - 2 * clear_m, 0.0), sigma_m
+
+    def learn_range_rates(self, residual_sigmas: np.ndarray, satellite: np.ndarray, speed_mps: float) -> None:
+        if len(satellite) >= _FEWEST_TO_LEARN:
+            # The three smallest are small only because the velocity was fitted to them.
+            spread = median(np.sort(abs(residual_sigmas))[3:]) / _GAUSSIAN_MEDIAN
+            self.rate_scale = self._rescaled(self.rate_scale, spread, _RATE_SCALES)
+        if speed_mps > _DOPPLER_HINT_MPS:
+            before = self._doppler_misfit[satellite]
+            now = np.minimum(residual_sigmas**2, (2 * _CLIP_SIGMAS) ** 2)
+            # Reversed, so that each satellite's first signal is the one that is stored.
+            self._doppler_misfit[satellite[::-1]] = (before + self._gain(_DOPPLER_HINT_S) * (now - before))[
+                ::-1
+            ]
+
+    def learn_pseudoranges(self, residual_sigmas: np.ndarray) -> None:
+        gain = self._gain(_MEMORY_S)
+        late_share = np.count_nonzero(residual_sigmas > 3) / len(residual_sigmas)
+        self._late_share += gain * (late_share - self._late_share)
+        self.code_misfit += gain * (misfit(residual_sigmas) - self.code_misfit)
+        if len(residual_sigmas) >= _FEWEST_TO_LEARN:
+            spread = median(abs(residual_sigmas)) / _CODE_MEDIAN
+            self.code_scale = self._rescaled(self.code_scale, spread, _CODE_SCALES)
+
+    def _factor(self, sight: Sight, config: Config, decade_db: float) -> np.ndarray:
+        level_dbhz = REFERENCE_DBHZ if math.isnan(self._level_dbhz) else self._level_dbhz
+        return noise_factor(sight, config.weighting, decade_db, level_dbhz)
+
+    def _gain(self, memory_s: float) -> float:
+        """Of a running mean, which at first is the plain mean of all that has been seen."""
+        return max(1 - math.exp(-self._dt_s / memory_s), 1 / self._epochs)
+
+    def _rescaled(self, scale: float, spread: float, limits: tuple[float, float]) -> float:
+        step = min(max(spread, 1 / math.e), math.e) ** min(self._gain(_MEMORY_S), 0.5)
+        return min(max(scale * step, limits[0]), limits[1])

@@ -1,0 +1,201 @@
+"""The default estimator: the plain filter, made to cope with streets and to know its own error."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...estimation.clock import CLOCK
+from ...estimation.filter import Rows, Transition
+from ...estimation.motion import POSITION, VELOCITY
+from ...estimation.processes import remember
+from ...estimation.quality import FaultTest
+from ...estimation.robust import cauchy, outliers_against, reweight
+from ..reporting import LocalMotion
+from ..sight import Sight
+from ..slips import median
+from ..solution import Fault, FaultKind
+from .carrier import PREVIOUS_POSITION, CarrierDifferences
+from .clock_watch import ClockWatch, release
+from .lasting import LastingErrors
+from .noise import LearntNoise, misfit
+from .plain import GROUP_BIAS, PlainEstimator
+from .selection import delay_group, first_of_each
+from .step import Step
+from .stops import Stops
+
+_RATE_INFLATION = cauchy(1.5)
+_RATE_LASTS_S = 1.0
+# A reflection is late, never early: a late signal soon loses its weight, and an early one is believed.
+_CODE_INFLATION = cauchy(1.0, negative_scale=3.2)
+_BETWEEN_BANDS_M, _UNKNOWN_DELAY_M = 0.8, 5.0
+# The code's remaining noise lasts about a second on the move, and several at rest.
+_CODE_LASTS_S, _CODE_LASTS_AT_REST_S, _REST_MPS = 1.0, 7.0, 0.5
+_GROSS_M = 100.0
+_LEFT_OUT_SIGMAS = 10.0
+_FREE_CLOCK_M2 = 1e4
+# The error budget. The filter takes reflections as independent, but one street bends many the same way;
+# and the broadcast frame, the antenna and the tides move the position with no residual at all.
+_MISFIT_GAIN = 0.7
+_UNSEEN_M2 = np.diag([0.5, 0.5, 1.2]) ** 2
+_VELOCITY_GAIN = 2.0
+
+
+class RobustEstimator(PlainEstimator):
+    def _start(self, sight: Sight) -> None:
+        super()._start(sight)
+        self._noise = LearntNoise()
+        self._lasting = LastingErrors(self.filter)
+        self._clock_watch = ClockWatch(self.filter)
+        self._carrier: CarrierDifferences | None = None
+        self._stops: Stops | None = None
+        if self._motion.MOVES:
+            self.filter.add(PREVIOUS_POSITION, self.filter[POSITION], 1.0)
+            self._stops = Stops(self.filter)
+            if self.config.use_carrier:
+                self._carrier = CarrierDifferences(self.filter)
+
+    @property
+    def _speed_mps(self) -> float:
+        return math.hypot(*self.filter[VELOCITY].tolist())
+
+    def _transitions(self, dt_s: float) -> list[Transition]:
+        transitions = super()._transitions(dt_s) + self._lasting.transitions(dt_s, self._speed_mps)
+        if self._motion.MOVES:
+            transitions.append(remember(self.filter, PREVIOUS_POSITION, POSITION))
+        if self._carrier:
+            transitions.append(self._carrier.transition(dt_s))
+        return transitions
+
+    def _clock_transition(self, dt_s: float) -> Transition:
+        loosened = replace(
+            self._clock, bias_psd_m2ps=self._clock.bias_psd_m2ps + self._clock_watch.extra_psd_m2ps
+        )
+        return loosened.transition(self.filter, dt_s, self._motion.INTEGRATES)
+
+    def _coast(self) -> None:
+        if self._carrier:
+            self._carrier.forget()
+
+    def _update(self, step: Step) -> None:
+        self._add_group_biases(step.sight)
+        self._lasting.follow(step.sight)
+        self._noise.advance(step.sight, step.dt_s)
+        motion_tested = self._update_range_rates(step)
+        motion_tested |= self._update_carriers(step, test_dynamics=not motion_tested)
+        stopped = bool(self._stops and step.dt_s and self._stops.hold(step.dt_s))
+        self._update_pseudoranges(step, 0.0 if stopped else self._speed_mps, test_dynamics=not motion_tested)
+
+    def _update_range_rates(self, step: Step) -> bool:
+        measured, rows = self._range_rate_rows(
+            step.sight, self._noise.range_rate_sigma_mps(step.sight, self.config)
+        )
+        if not len(measured):
+            return False
+        predicted = self.filter.predicted_covariance(rows)
+        variance, residual = reweight(rows, predicted, _RATE_INFLATION)
+        if self._test:
+            step.note(outliers_against(self._test, rows, predicted, variance), FaultKind.DOPPLER, measured)
+        residual_sigmas = residual / np.sqrt(rows.variance)
+        # Where many range rates are off, those that fit are less to be trusted too.
+        variance *= (1 + misfit(residual_sigmas)) * max(1.0, _RATE_LASTS_S / (step.dt_s or _RATE_LASTS_S))
+        self._take(step, rows._replace(variance=variance), FaultKind.DRIFT_JUMP, dynamics=True)
+        self._noise.learn_range_rates(
+            residual_sigmas, step.sight.signals.epoch.satellite[measured], self._speed_mps
+        )
+        return True
+
+    def _update_carriers(self, step: Step, test_dynamics: bool) -> bool:
+        if not self._carrier:
+            return False
+        noted = len(step.faults)
+        rows = self._carrier.sound_rows(step, self._noise.carrier_sigma_m(step.sight, self.config))
+        if not self._test:
+            del step.faults[noted:]
+        if rows is not None:
+            self._take(step, rows, None, test_dynamics)
+        return rows is not None
+
+    def _update_pseudoranges(self, step: Step, speed_mps: float, test_dynamics: bool) -> None:
+        sight = step.sight
+        delay_m, sigma_m = self._noise.pseudorange_error_m(sight, self.config)
+        lasting = self._lasting.jacobian(sight, sigma_m)
+        H, innovation_m, variance_m2 = self._pseudorange_rows(sight, sigma_m)
+        variance_m2 += _BETWEEN_BANDS_M**2 * ~first_of_each(sight.signals.epoch.satellite)
+        variance_m2 += _UNKNOWN_DELAY_M**2 * np.isnan(sight.signals.satellites.group_delay_m)
+        rows = Rows(H + lasting, innovation_m - lasting @ self.filter.mean - delay_m, variance_m2)
+        rows, predicted_m2, variance_m2, residual_m = self._reweight_pseudoranges(step, rows)
+
+        if self._test:
+            step.note_pseudoranges(
+                outliers_against(self._test, rows, predicted_m2, variance_m2), rows.variance
+            )
+        step.used[:] = residual_m**2 < _LEFT_OUT_SIGMAS**2 * (rows.variance + 1.0)
+        self._noise.learn_pseudoranges(residual_m / sigma_m)
+        if step.dt_s:  # the variance of white noise that tells as much, so that the rate does not matter
+            lasts_s = _CODE_LASTS_S + _CODE_LASTS_AT_REST_S / (1 + speed_mps / _REST_MPS)
+            variance_m2 = variance_m2 / math.tanh(step.dt_s / (2 * lasts_s))
+        self._take(step, rows._replace(variance=variance_m2), None, test_dynamics)
+
+    def _reweight_pseudoranges(
+        self, step: Step, rows: Rows
+    ) -> tuple[Rows, np.ndarray, np.ndarray, np.ndarray]:
+        """The rows after any clock jump, H P H', the robust variances and the residuals."""
+        best = rows.variance.argsort()[: max(3, len(rows.variance) // 2)]
+        centred_m = rows.innovation - median(rows.innovation[best])
+        gross_m = np.maximum(abs(centred_m) - _GROSS_M, 0.0)
+        if gross_m.any():
+            followed_m = self._follow_group_jumps(step.sight, centred_m)
+            rows, centred_m = rows._replace(innovation=rows.innovation - followed_m), centred_m - followed_m
+            gross_m = np.maximum(abs(centred_m) - _GROSS_M, 0.0)
+        # The weights are found with the clock set free, so that a clock's misstep is not blamed on the sky.
+        predicted_m2 = self.filter.predicted_covariance(rows)
+        variance_m2, residual_m = reweight(
+            rows._replace(innovation=centred_m),
+            predicted_m2 + _FREE_CLOCK_M2,
+            _CODE_INFLATION,
+            iterations=4 if step.dt_s else 12,
+            first_variance=rows.variance + gross_m**2,
+        )
+        weighted = rows._replace(variance=variance_m2)
+        risk = self.config.false_alarm_probability
+        if step.dt_s and (jump_m := self._clock_watch.jump_m(weighted, predicted_m2, step.dt_s, risk)):
+            if self._test:
+                step.faults.append(Fault(FaultKind.CLOCK_JUMP, jump_m))
+            rows = rows._replace(innovation=rows.innovation - jump_m)
+            predicted_m2 = predicted_m2 + _FREE_CLOCK_M2
+        return rows, predicted_m2, variance_m2, residual_m
+
+    def _follow_group_jumps(self, sight: Sight, centred_m: np.ndarray) -> np.ndarray:
+        """Where all signals of a group are grossly off alike, its delay in the receiver has changed."""
+        filter, group = self.filter, delay_group(sight.signals)
+        followed_m = np.zeros(len(group))
+        for key in np.unique(group[abs(centred_m) > _GROSS_M]):
+            members = group == key
+            offset_m = median(centred_m[members])
+            alike = np.count_nonzero(abs(centred_m[members] - offset_m) < _GROSS_M / 2)
+            if abs(offset_m) < _GROSS_M or alike < max(2, 0.75 * members.sum()):
+                continue
+            if (
+                key == self._clock_group
+            ):  # the clock is this group's, so all other groups' biases make up for it
+                states = np.concatenate([filter.index(CLOCK)[:1], filter.index(GROUP_BIAS)])
+            else:
+                states = filter.index(GROUP_BIAS, np.array([key]))
+            release(filter, states, np.where(np.arange(len(states)), -1.0, 1.0), offset_m)
+            followed_m[members] = offset_m
+        return followed_m
+
+    def _take(self, step: Step, rows: Rows, clock_kind: FaultKind | None, dynamics: bool) -> None:
+        """Update with rows whose outliers have lost their weight, so that only jumps are left to find."""
+        if self._test is None or not (clock_kind or dynamics):
+            self.filter.update(rows)
+            return
+        jumps, kinds = self._jumps(step, clock_kind, dynamics)
+        test = FaultTest(self._test.false_alarm_probability, blame_measurements=False)
+        step.note(self.filter.update(rows, test, jumps), FaultKind.DYNAMICS, np.zeros(0), kinds)
+
+    def _motion_estimate(self) -> LocalMotion:
+        site, velocity_mps, position_m2, velocity_m2ps2 = super()._motion_estimate()
+        position_m2 = position_m2 * (1 + _MISFIT_GAIN * self._noise.code_misfit) + _UNSEEN_M2
+        return site, velocity_mps, position_m2, velocity_m2ps2 * _VELOCITY_GAIN
