@@ -149,7 +149,7 @@
     map_frame_id: "gnss_enu"
 
     # Origin of the local frame: [latitude, longitude, ellipsoidal height]. Empty takes the first good
-    # fix. Unit: deg, deg, m.
+    # fix. Unit: deg, deg, m. May change while the node runs.
     # datum: []
 
     # The vehicle moves the way it points, so its course over ground is published as its orientation.

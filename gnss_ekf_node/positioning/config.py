@@ -153,7 +153,7 @@ class Config:
         "gnss_enu", "The local east-north-up frame at the datum.", "Output", check=_frame)
     datum: tuple[float, ...] = declare(
         (), "Origin of the local frame: [latitude, longitude, ellipsoidal height]. Empty takes the first "
-        "good fix.", "Output", unit="deg, deg, m", item=float, check=_datum)
+        "good fix.", "Output", unit="deg, deg, m", item=float, check=_datum, tunable=True)
     course_as_orientation: bool = declare(
         False, "The vehicle moves the way it points, so its course over ground is published as its "
         "orientation.", "Output", tunable=True)
