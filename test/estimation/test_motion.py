@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from gnss_ekf_node.estimation import FaultTest, Filter, Rows
 from gnss_ekf_node.estimation.motion import MOTION_MODELS, POSITION, VELOCITY
+from gnss_ekf_node.estimation.motion.base import JERK_TIME_S
 from gnss_ekf_node.positioning.config import PARAMETERS
 
 # Rows are east, north and up, at a slant to the frame as they are on the Earth.
@@ -58,13 +59,15 @@ def own_path(name, dt_s, steps, random, psd=1.0, speed_mps=20.0):
     if name == "static":
         return np.hstack([np.zeros((steps, 3)), random.normal(size=(steps, 3)) * 1e-3])
     if name == "constant_acceleration":
-        velocity = integral(walk(densities))
+        velocity = (
+            integral(walk(densities)) / JERK_TIME_S + walk(densities) * MOTION_MODELS[name].WHITE_SHARE ** 0.5
+        )
     if name in POLAR:
         speed = speed_mps + walk(psd)
         share = MOTION_MODELS[name].CROSS_TRACK_SHARE
         heading = (np.diff(walk(share * psd), axis=0, prepend=0) / np.hypot(speed, 1.5)).cumsum(axis=0)
         if name == "coordinated_turn":
-            heading += integral(walk(psd) / speed)
+            heading += integral(walk(psd) / JERK_TIME_S / speed)
         heading += random.uniform(-np.pi, np.pi)
         velocity[:, :2] = speed * np.hstack([np.sin(heading), np.cos(heading)])
     return np.hstack([integral(velocity), velocity])[::parts]

@@ -8,7 +8,7 @@ from scipy.stats import binom, chi2, norm
 from gnss_ekf_node.estimation import FaultTest, Filter, Rows, Transition
 from gnss_ekf_node.estimation.distributions import chi_square_threshold, normal_threshold
 from gnss_ekf_node.estimation.forms import FORMS
-from gnss_ekf_node.estimation.robust import cauchy, reweight
+from gnss_ekf_node.estimation.robust import cauchy, outliers_against, reweight
 
 from .batch import correlated_filter
 
@@ -127,3 +127,13 @@ def test_reweighting_reaches_the_cauchy_optimum_and_can_favour_one_side():
     assert (variance[5:] > 100).all() and (variance[:5] < 1.2).all()
     variance, _ = reweight(rows, predicted, cauchy(1.0, 4.0))
     assert variance[5] > 10 * variance[7]
+
+
+def test_tests_against_the_reweighted_fit_find_faults_that_would_mask_each_other():
+    values = np.array([0.3, -0.5, 0.1, 0.6, -0.2, 0.0, -0.4, 30.0, 30.0, 30.0])
+    rows, predicted = Rows(np.ones((10, 1)), values, np.ones(10)), np.full((10, 10), 100.0)
+    variance, _ = reweight(rows, predicted, cauchy(1.0), iterations=10)
+    findings = outliers_against(FaultTest(), rows, predicted, variance)
+    assert findings.outlier_sizes == pytest.approx({7: 30, 8: 30, 9: 30}, abs=0.2)
+    sound = np.arange(7)
+    assert outliers_against(FaultTest(), rows.select(sound), predicted[:7, :7], variance[:7]).ratio < 1

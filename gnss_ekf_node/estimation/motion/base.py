@@ -16,7 +16,7 @@ from ..filter import Filter, Transition
 POSITION = "position"
 VELOCITY = "velocity"
 # A model with an acceleration state has a jerk density of the acceleration density over this time squared.
-JERK_TIME_S = 1.0
+JERK_TIME_S = 2.0
 INITIAL_ACCELERATION_SIGMA_MPS2 = 2.0
 
 

@@ -38,14 +38,19 @@ class RandomWalk(MotionModel):
 class ConstantAcceleration(MotionModel):
     """The acceleration is a random walk, and the velocity and the position its integrals."""
 
+    # Bumps and jolts do not last, so this share of the acceleration density stays white.
+    WHITE_SHARE = 0.5
+
     def add_states(self, filter: Filter) -> None:
         filter.add(ACCELERATION, np.zeros(3), INITIAL_ACCELERATION_SIGMA_MPS2)
 
     def transition(self, filter: Filter, dt_s: float, axes: np.ndarray) -> Transition:
         states = np.concatenate([motion_states(filter), filter.index(ACCELERATION)])
         F = per_axis(np.array([[1.0, dt_s, dt_s**2 / 2], [0.0, 1.0, dt_s], [0.0, 0.0, 1.0]]), _IDENTITY)
-        jerk_root = self.acceleration_root(axes) / JERK_TIME_S
-        noise_root = per_axis(twice_integrated_walk_root(dt_s), jerk_root)
+        time_root = np.zeros((3, 5))
+        time_root[:, :3] = twice_integrated_walk_root(dt_s) / JERK_TIME_S
+        time_root[:2, 3:] = integrated_walk_root(dt_s) * self.WHITE_SHARE**0.5
+        noise_root = per_axis(time_root, self.acceleration_root(axes))
         return Transition(states, F @ filter.mean[states], F, noise_root)
 
 

@@ -107,13 +107,19 @@ class CoordinatedTurn(SpeedHeading):
 
         jerk_root = math.sqrt(self.horizontal_psd_m2ps3) / JERK_TIME_S * twice_integrated_walk_root(dt_s)
         right = _spatial(1j * velocity * cmath.rect(speed_mps / math.sqrt(quartic), turn_rad / 2), axes)
-        # The variance of the acceleration's mean over the step gives that of the angle turned.
-        variance = filter.covariance_of(CROSS_TRACK_ACCELERATION)[0, 0] + jerk_root[2, 0] ** 2 / 3
         noise_root = np.zeros((7, 13))
         noise_root[:6, :6] = self._walk_root(filter, dt_s, axes, turn_rad)
         noise_root[:6, 6:9] = per_axis(jerk_root[:2], right[:, None])
         noise_root[6, 6:9] = jerk_root[2] * math.sqrt(_mean_decay(2 * lifetimes))
-        noise_root[:6, 9:] = _bend_root(speed_mps, turn_by_acceleration**2 * variance, dt_s, axes)
+
+        # The heading's variance before and after the step.
+        heading_by_state = np.zeros((2, 7))
+        heading_by_state[:, 3:6] = _spatial(1j * velocity, axes) / math.sqrt(quartic)
+        heading_by_state[1, 6] = turn_by_acceleration
+        P = filter.covariance[states[:, None], states]
+        before_rad2, after_rad2 = (heading_by_state @ P @ heading_by_state.T).diagonal().tolist()
+        after_rad2 += (turn_by_acceleration * jerk_root[2, 0]) ** 2 / 3
+        noise_root[:6, 9:] = _bend_root(speed_mps, before_rad2, after_rad2, dt_s, axes)
         return Transition(states, mean, F, noise_root)
 
 
@@ -145,11 +151,15 @@ def _mean_decay(lifetimes: float) -> float:
     return -math.expm1(-lifetimes) / lifetimes if lifetimes else 1.0
 
 
-def _bend_root(speed_mps: float, turn_variance_rad2: float, dt_s: float, axes: np.ndarray) -> np.ndarray:
-    """Noise (6, 4) for what the Jacobian misses: an unforeseen turn by d also costs 1 - cos d of the speed.
+def _bend_root(
+    speed_mps: float, before_rad2: float, after_rad2: float, dt_s: float, axes: np.ndarray
+) -> np.ndarray:
+    """Noise (6, 4) for what the Jacobian misses: a heading off by d also costs 1 - cos d of the speed.
 
-    It vanishes for short steps. Over a gap it keeps the true path inside the covariance.
+    It vanishes while the heading is well known. Over a gap it keeps the true path inside the covariance.
     """
-    mean_square = 1.5 - 2 * math.exp(-turn_variance_rad2 / 2) + 0.5 * math.exp(-2 * turn_variance_rad2)
-    sigma_mps = speed_mps * math.sqrt(max(mean_square, 0.0))
+    before, after = (
+        0.5 * math.exp(-2 * each) - 2 * math.exp(-each / 2) for each in (before_rad2, after_rad2)
+    )
+    sigma_mps = speed_mps * math.sqrt(max(after - before, 0.0))  # what the mean of (1 - cos d)^2 gains
     return per_axis(integrated_walk_root(1.0) * np.array([[dt_s], [1.0]]), axes[:2].T * sigma_mps)
