@@ -86,13 +86,13 @@ def is_ideal(
 def wind_up_cycles(axes: Axes, direction: np.ndarray, rot_enu_from_ecef: np.ndarray) -> np.ndarray:
     """What the carrier gains, within half a cycle, at an upright antenna that faces north. Wu et al. (1993).
 
-    `direction` points from the receiver to the satellite. Each antenna is two crossed dipoles, whose
-    field is x - iy for the sender and x + iy for the receiver, across the line of sight.
+    `direction` points from the receiver to the satellite. Each antenna is two crossed dipoles, of which
+    only the parts across the line of sight couple.
     """
     east, north, _ = rot_enu_from_ecef
-    sent, received = axes.x - 1j * axes.y, north + 1j * east
+    sent, received = axes.x - 1j * axes.y, north - 1j * east
     coupling = sent @ received.conj() - dot(sent, direction) * (direction @ received.conj())
-    return np.angle(coupling) / (2 * math.pi)
+    return -np.angle(coupling) / (2 * math.pi)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
