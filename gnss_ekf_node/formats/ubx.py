@@ -66,6 +66,7 @@ class Ubx(Protocol):
         super().__init__(source)
         self._navigation = NavigationDecoder(source)
         self._locks = LockTracker()
+        self._measured_ns: int | None = None
 
     def frame_length(self, header: bytes) -> int | None:
         payload_bytes = header[4] | header[5] << 8
@@ -99,7 +100,12 @@ class Ubx(Protocol):
         records = self._navigation.leap_seconds(leap_s) if status & layout.LEAP_KNOWN else []
         signals = np.frombuffer(payload, layout.RAWX_SIGNAL, offset=layout.RAWX_HEADER.size)
         epoch = self._epoch(time_ns, signals, has_signal_ids=version > 0)
-        return [*records, epoch] if len(epoch) else records
+        if len(epoch):
+            self._measured_ns = time_ns
+        # Once it has measured, an empty epoch is news: the sky is lost, and the filter must coast.
+        elif self._measured_ns is None or time_ns <= self._measured_ns or version == layout.TIME_ONLY_VERSION:
+            return records
+        return [*records, epoch]
 
     def _epoch(self, time_ns: int, signals: np.ndarray, has_signal_ids: bool) -> Epoch:
         """A clock reset needs no care: it moves time tag, code and phase alike, as any clock bias does."""

@@ -24,6 +24,7 @@ RAWX_SIGNAL = np.dtype(
 )  # fmt: skip
 SFRBX_HEADER = struct.Struct("<BBBBBxBx")  # system, satellite, signal, channel + 7, words, version
 
+TIME_ONLY_VERSION = 255  # no receiver sends it: our writer's mark on an RXM-RAWX that only tells the time
 LEAP_KNOWN, CLOCK_RESET = 1, 2
 CODE_VALID, PHASE_VALID, HALF_CYCLE_RESOLVED, HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
 MAX_LOCK_MS = 64_500

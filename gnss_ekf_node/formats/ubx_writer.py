@@ -127,7 +127,7 @@ class UbxWriter:
 
     def time_frame(self, time_ns: int) -> bytes:
         """An epoch without signals, by which a decoder can date the GPS and GLONASS messages after it."""
-        return self._rawx_frame(time_ns, np.zeros(0, layout.RAWX_SIGNAL))
+        return self._rawx_frame(time_ns, np.zeros(0, layout.RAWX_SIGNAL), layout.TIME_ONLY_VERSION)
 
     def rawx_frame(self, epoch: Epoch) -> bytes:
         epoch = epoch.select(_writable_rows(epoch))
@@ -154,12 +154,12 @@ class UbxWriter:
         )
         return self._rawx_frame(epoch.time_ns, signals)
 
-    def _rawx_frame(self, time_ns: int, signals: np.ndarray) -> bytes:
+    def _rawx_frame(self, time_ns: int, signals: np.ndarray, version: int = 1) -> bytes:
         self._time_ns = time_ns
         week, tow_s = gps_time.week_tow(time_ns)
         status = 0 if self._leap_s is None else layout.LEAP_KNOWN
         leap_s = gps_time.leap_seconds(time_ns) if self._leap_s is None else self._leap_s
-        header = layout.RAWX_HEADER.pack(tow_s, week, leap_s, len(signals), status, 1)
+        header = layout.RAWX_HEADER.pack(tow_s, week, leap_s, len(signals), status, version)
         return frame(layout.RXM_RAWX, header + signals.tobytes())
 
     def _freq_ids(self, epoch: Epoch) -> np.ndarray:

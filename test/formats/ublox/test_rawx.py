@@ -112,6 +112,12 @@ def test_cold_start_and_empty_epochs_are_skipped():
     assert (records, source.damaged) == ([], 0)
 
 
+def test_an_empty_epoch_after_measurements_is_kept_but_a_time_frame_is_not():
+    time_frame = UbxWriter().time_frame(from_week_tow(2300, 1002))
+    found = epochs(rawx({}), rawx(tow_s=1001.0), time_frame, rawx({}, tow_s=1002.0), rawx(tow_s=5.0))
+    assert [len(epoch) for epoch in found] == [1, 0, 1]
+
+
 def test_no_gap_at_the_end_of_the_week():
     before, after = epochs(rawx({}, tow_s=604_799.0), rawx({}, tow_s=0.0, week=2301))
     assert (after.time_ns - before.time_ns, after.lost_lock[0]) == (SECOND_NS, False)
