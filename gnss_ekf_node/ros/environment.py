@@ -2,6 +2,7 @@
 
 import os
 import random
+import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from importlib.util import find_spec
 from typing import Any
 
 NO_ROS = "ROS 2 is not available, since rclpy cannot be imported: source its setup.bash"
+_STOP_S = 20.0
 _DOMAINS = range(20, 101)  # higher ones reach into Linux's ephemeral ports
 
 
@@ -39,6 +41,14 @@ def private_network() -> dict[str, str]:
 def start_node(ros_arguments: Iterable[str], **options: Any) -> subprocess.Popen:
     """The node in a process of its own. The options are Popen's."""
     return subprocess.Popen([sys.executable, "-m", __package__, "--ros-args", *ros_arguments], **options)
+
+
+def stop_node(process: subprocess.Popen) -> None:
+    process.send_signal(signal.SIGINT)
+    try:
+        process.wait(_STOP_S)
+    except subprocess.TimeoutExpired:
+        process.kill()
 
 
 def _is_unused(domain: int) -> bool:

@@ -1,7 +1,6 @@
 """For the demo: the real node in a second process, fed by a player in this one."""
 
 import os
-import signal
 import subprocess
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from ..formats.drivers.byte_stream import CORRECTION_TOPIC, RAW_TOPIC
 from ..gnss.gps_time import SECOND_NS, from_unix
 from . import topics
 from .endpoints import subscribe_to
-from .environment import private_network, start_node
+from .environment import private_network, start_node, stop_node
 from .heard_fix import HeardFix
 from .player import PATIENCE_S, open_player
 
@@ -95,8 +94,4 @@ def _running_node(topic_types: Mapping[str, str]) -> Iterator[Callable[[], None]
     try:
         yield check
     finally:
-        process.send_signal(signal.SIGINT)
-        try:
-            process.wait(PATIENCE_S)
-        except subprocess.TimeoutExpired:
-            process.kill()
+        stop_node(process)

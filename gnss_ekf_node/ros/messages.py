@@ -42,6 +42,7 @@ _SERVICE_BITS = {
 }
 # Zeros would read as perfect to a consumer that looks at neither the status nor the covariance's type.
 _UNKNOWN_VARIANCE_M2 = 1e8
+_NO_TURN_WXYZ = 1.0, 0.0, 0.0, 0.0
 
 
 def time_message(time_ns: int) -> Time:
@@ -49,59 +50,64 @@ def time_message(time_ns: int) -> Time:
     return Time(sec=seconds, nanosec=nanoseconds)
 
 
-def fix(solution: Solution | None, stamp: Time, frame_id: str) -> NavSatFix:
-    if solution is None:
-        return place(None, stamp, frame_id)
-    message = _located(solution.site, stamp, frame_id)
-    message.status.status = _FIX_STATUS[solution.status]
-    message.status.service = sum(_SERVICE_BITS[letter] for letter in solution.systems)
-    message.position_covariance = np.array(solution.position_covariance_enu_m2, float).ravel()
-    message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
-    return message
+class EpochMessages:
+    """Refills one message of each type, since making them anew costs more than publishing them."""
+
+    def __init__(self) -> None:
+        self._fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
+        self._odometry = Odometry()
+        self._velocity = TwistWithCovarianceStamped()
+        self._time_reference = TimeReference(source="UTC from GNSS")
+
+    def fix(self, solution: Solution | None, stamp: Time, frame_id: str) -> NavSatFix:
+        if solution is None:
+            return place(None, stamp, frame_id)
+        message = _located(_stamped(self._fix, stamp, frame_id), solution.site)
+        message.status.status = _FIX_STATUS[solution.status]
+        message.status.service = sum(_SERVICE_BITS[letter] for letter in solution.systems)
+        message.position_covariance[:] = solution.position_covariance_enu_m2.ravel()
+        return message
+
+    def odometry(self, state: LocalState, course: Course | None, stamp: Time, config: Config) -> Odometry:
+        """The twist is in the child frame's axes, so that is the antenna's only while its yaw is known."""
+        message = _stamped(self._odometry, stamp, config.map_frame_id)
+        message.child_frame_id = config.frame_id if course else f"{config.frame_id}_enu_axes"
+        _set_xyz(message.pose.pose.position, state.position_m)
+        turned = message.pose.pose.orientation
+        turned.w, turned.x, turned.y, turned.z = course.quaternion_wxyz.tolist() if course else _NO_TURN_WXYZ
+        message.pose.covariance[:] = six_by_six(
+            state.position_covariance_m2,
+            UNKNOWN_ANGLE_VARIANCE_RAD2,
+            course.variance_rad2 if course else None,
+        )
+        velocity_mps, covariance_m2ps2 = state.velocity_mps, state.velocity_covariance_m2ps2
+        if course:
+            rotation = course.rot_body_from_enu
+            velocity_mps, covariance_m2ps2 = rotation @ velocity_mps, rotated(covariance_m2ps2, rotation)
+        _set_twist(message.twist, velocity_mps, covariance_m2ps2)
+        return message
+
+    def velocity(self, state: LocalState, stamp: Time, frame_id: str) -> TwistWithCovarianceStamped:
+        _set_twist(self._velocity.twist, state.velocity_mps, state.velocity_covariance_m2ps2)
+        return _stamped(self._velocity, stamp, frame_id)
+
+    def time_reference(
+        self, solution: Solution, leap_s: int | None, stamp: Time, frame_id: str
+    ) -> TimeReference:
+        self._time_reference.time_ref = time_message(to_unix(solution.time_ns, leap_s))
+        return _stamped(self._time_reference, stamp, frame_id)
 
 
 def place(site: Site | None, stamp: Time, frame_id: str) -> NavSatFix:
     """A position that is exact by definition, or none."""
-    if site is not None:
-        message = _located(site, stamp, frame_id)
-        message.status.status = NavSatStatus.STATUS_FIX
-        return message
     message = _stamped(NavSatFix(), stamp, frame_id)
+    if site is not None:
+        message.status.status = NavSatStatus.STATUS_FIX
+        return _located(message, site)
     message.status.status = NavSatStatus.STATUS_NO_FIX
     message.latitude = message.longitude = message.altitude = math.nan
     message.position_covariance = (_UNKNOWN_VARIANCE_M2 * np.eye(3)).ravel()
     return message
-
-
-def odometry(state: LocalState, course: Course | None, stamp: Time, config: Config) -> Odometry:
-    """The twist is in the child frame's axes, so that frame is the antenna's only while its yaw is known."""
-    message = _stamped(Odometry(), stamp, config.map_frame_id)
-    _set_xyz(message.pose.pose.position, state.position_m)
-    message.pose.covariance = six_by_six(
-        state.position_covariance_m2, UNKNOWN_ANGLE_VARIANCE_RAD2, course.variance_rad2 if course else None
-    )
-    if course is None:
-        message.child_frame_id = f"{config.frame_id}_enu_axes"
-        _set_twist(message.twist, state.velocity_mps, state.velocity_covariance_m2ps2)
-    else:
-        message.child_frame_id = config.frame_id
-        turned, rotation = message.pose.pose.orientation, course.rot_body_from_enu
-        turned.w, turned.x, turned.y, turned.z = course.quaternion_wxyz.tolist()
-        _set_twist(
-            message.twist, rotation @ state.velocity_mps, rotated(state.velocity_covariance_m2ps2, rotation)
-        )
-    return message
-
-
-def velocity(state: LocalState, stamp: Time, frame_id: str) -> TwistWithCovarianceStamped:
-    message = _stamped(TwistWithCovarianceStamped(), stamp, frame_id)
-    _set_twist(message.twist, state.velocity_mps, state.velocity_covariance_m2ps2)
-    return message
-
-
-def time_reference(solution: Solution, leap_s: int | None, stamp: Time, frame_id: str) -> TimeReference:
-    utc = time_message(to_unix(solution.time_ns, leap_s))
-    return _stamped(TimeReference(time_ref=utc, source="UTC from GNSS"), stamp, frame_id)
 
 
 def diagnostics(reports: dict[str, Report], node_name: str, stamp: Time, hardware_id: str) -> DiagnosticArray:
@@ -123,8 +129,7 @@ def _stamped(message: Any, stamp: Time, frame_id: str) -> Any:
     return message
 
 
-def _located(site: Site, stamp: Time, frame_id: str) -> NavSatFix:
-    message = _stamped(NavSatFix(), stamp, frame_id)
+def _located(message: NavSatFix, site: Site) -> NavSatFix:
     message.latitude, message.longitude = math.degrees(site.latitude_rad), math.degrees(site.longitude_rad)
     message.altitude = float(site.height_m)
     return message
@@ -132,7 +137,7 @@ def _located(site: Site, stamp: Time, frame_id: str) -> NavSatFix:
 
 def _set_twist(twist: TwistWithCovariance, velocity_mps: np.ndarray, covariance_m2ps2: np.ndarray) -> None:
     _set_xyz(twist.twist.linear, velocity_mps)
-    twist.covariance = six_by_six(covariance_m2ps2, UNKNOWN_TURN_RATE_VARIANCE_RAD2PS2)
+    twist.covariance[:] = six_by_six(covariance_m2ps2, UNKNOWN_TURN_RATE_VARIANCE_RAD2PS2)
 
 
 def _set_xyz(target: Any, values: np.ndarray) -> None:

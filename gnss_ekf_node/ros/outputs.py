@@ -20,6 +20,7 @@ class Outputs:
         self._velocity = publish_on(node, TwistWithCovarianceStamped, topics.VELOCITY)
         self._time_reference = publish_on(node, TimeReference, topics.TIME_REFERENCE)
         self._datum = publish_on(node, NavSatFix, topics.DATUM, latched=True)
+        self._messages = messages.EpochMessages()
         self.datum: Site | None = None
         self.fixes = self.positions = 0
         self.reset_datum()
@@ -37,7 +38,7 @@ class Outputs:
 
     def publish(self, solution: Solution | None, stamp_ns: int, leap_s: int | None) -> None:
         config, stamp = self._node.config, messages.time_message(stamp_ns)
-        self._fix.publish(messages.fix(solution, stamp, config.frame_id))
+        self._fix.publish(self._messages.fix(solution, stamp, config.frame_id))
         self.fixes += 1
         if solution is None:
             return
@@ -48,7 +49,7 @@ class Outputs:
             state = LocalState.of(solution, self.datum)
             wants_course = config.course_as_orientation and is_measured
             course = state.course(config.min_course_speed_mps) if wants_course else None
-            self._odometry.publish(messages.odometry(state, course, stamp, config))
-            self._velocity.publish(messages.velocity(state, stamp, config.map_frame_id))
+            self._odometry.publish(self._messages.odometry(state, course, stamp, config))
+            self._velocity.publish(self._messages.velocity(state, stamp, config.map_frame_id))
             self.positions += 1
-        self._time_reference.publish(messages.time_reference(solution, leap_s, stamp, config.frame_id))
+        self._time_reference.publish(self._messages.time_reference(solution, leap_s, stamp, config.frame_id))

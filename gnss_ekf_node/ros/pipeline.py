@@ -141,6 +141,8 @@ class Pipeline:
 
     def _warm_up(self, time_ns: int) -> None:
         """The cache is read by the data's time: at the first epoch, and after a jump."""
+        if time_ns < gps_time.WEEK_NS:  # the receiver does not know the time yet
+            return
         if self._cache and (self._time_ns is None or abs(time_ns - self._time_ns) > _CACHE_JUMP_NS):
             self.save_cache()
             for record in self._cache.load(time_ns):

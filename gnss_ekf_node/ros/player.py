@@ -28,7 +28,8 @@ logger = logging.getLogger(__name__)
 CLOCK_PERIOD_S = 0.01
 PATIENCE_S = 60.0  # for the node to appear, or to answer
 OTHER_TOPICS_S = 10.0  # for topics that nobody may want
-_WINDOW = 50  # messages of one topic that may be on their way in lock step
+_WINDOW = 50  # messages of one burst that may be on their way in lock step
+_BURST_NS = 1_000_000
 _POLL_S = 0.05
 
 
@@ -91,10 +92,12 @@ class Player:
     def play(self, messages: Iterable[TimedMessage], rate: float | None = None) -> int:
         """Returns how many were played. With no `rate`, as fast as the lock step allows."""
         origin: tuple[float, int] | None = None
-        count, last_topic = 0, ""
+        count, last_topic, last_ns = 0, "", 0
         for count, message in enumerate(messages, 1):  # noqa: B007
             topic = self._full_names[message.topic]
-            self._catch_up(_WINDOW if topic == last_topic else 0)
+            # /clock must not run ahead of the node, so only a burst is sent without waiting.
+            is_burst = topic == last_topic and 0 <= message.time_ns - last_ns < _BURST_NS
+            self._catch_up(_WINDOW if is_burst else 0)
             origin = origin or (time.monotonic(), message.time_ns)
             if rate is not None:
                 self._tick_until(message.time_ns, *origin, rate)
@@ -102,7 +105,7 @@ class Player:
             self.publishers[message.topic].publish(message.cdr)
             if self._due is not None and topic in self._due:
                 self._due[topic] += 1
-            last_topic = topic
+            last_topic, last_ns = topic, message.time_ns
         self._catch_up(0)
         return count
 
@@ -114,10 +117,13 @@ class Player:
     def wait_until(self, condition: Callable[[], object], timeout_s: float) -> bool:
         deadline_s = time.monotonic() + timeout_s
         while not condition():
-            if time.monotonic() > deadline_s:
+            if (left_s := deadline_s - time.monotonic()) <= 0:
                 return False
-            self._spin(_POLL_S)
+            self._spin(min(left_s, _POLL_S))
         return True
+
+    def pause(self, duration_s: float) -> None:
+        self.wait_until(lambda: False, duration_s)
 
     def _spin(self, timeout_s: float) -> None:
         self._check()

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from gnss_ekf_node.ros.environment import NO_ROS, has_ros, private_network
@@ -10,6 +12,8 @@ def network(monkeypatch):
         pytest.skip(NO_ROS)
     for name, value in private_network().items():
         monkeypatch.setenv(name, value)
+    for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+        monkeypatch.setenv(name, str(Path(__file__).with_name("quick_discovery.xml")))
 
 
 @pytest.fixture

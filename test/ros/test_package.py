@@ -1,0 +1,52 @@
+"""The package's manifest and the robot_localization set-up. Needs no ROS."""
+
+import ast
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import yaml
+
+import gnss_ekf_node
+
+ROOT = Path(__file__).parents[2]
+MANIFEST = ElementTree.parse(ROOT / "package.xml")
+ROSDEP_KEYS = {
+    "numpy": "python3-numpy", "rosbags": "python3-rosbags-pip", "apsw": "python3-rosbags-pip",
+    "scipy": "python3-scipy", "tqdm": "python3-tqdm", "transforms3d": "python3-transforms3d",
+    "yaml": "python3-yaml",
+}  # fmt: skip
+OPTIONAL = {"hatanaka", "matplotlib", "ncompress", "lz4", "zstandard", "backports", "compression"}
+
+
+def imported_packages(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level == 0:
+            yield node.module.partition(".")[0]
+
+
+def test_the_manifest_has_the_packages_version():
+    assert MANIFEST.findtext("version") == gnss_ekf_node.__version__
+
+
+def test_the_manifest_names_everything_that_is_imported():
+    sources = [*ROOT.glob("gnss_ekf_node/**/*.py"), *ROOT.glob("launch/*.py")]
+    imported = {name for path in sources for name in imported_packages(path)}
+    needed = {ROSDEP_KEYS.get(name, name) for name in imported - sys.stdlib_module_names - OPTIONAL}
+    assert needed - {entry.text for entry in MANIFEST.iter("exec_depend")} == set()
+
+
+def test_the_fusion_takes_the_fix_once_and_only_in_the_map_frame():
+    sections = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
+    local, world = (sections[f"/**/{name}"]["ros__parameters"] for name in ("ekf_odom", "ekf_map"))
+
+    def positions_fused(settings):
+        masks = {name.removesuffix("_config"): mask for name, mask in settings.items() if "_config" in name}
+        assert all(len(mask) == 15 for mask in masks.values())
+        return [settings[name] for name, mask in masks.items() if any(mask[:3])]
+
+    assert (local["world_frame"], positions_fused(local)) == ("odom", [])
+    assert (world["world_frame"], positions_fused(world)) == ("map", ["odometry/gps"])
+    assert world["odom1_differential"] is False
