@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .filter import Filter, Transition
-from .processes import integrated_walk_root
 
 CLOCK = "clock"
 _LIGHT_MPS = 299_792_458.0
@@ -35,9 +34,10 @@ class ClockModel:
         """Without `integrate`, both states are random walks, and the drift's effect counts as noise."""
         states = filter.index(CLOCK)
         clock = filter.mean[states]
-        noise_root = np.zeros((2, 3))
-        noise_root[:, :2] = math.sqrt(self.drift_psd_m2ps3) * integrated_walk_root(dt_s)
-        noise_root[0, 2] = math.sqrt(self.bias_psd_m2ps * dt_s)
+        bias_m, drift_mps = math.sqrt(self.bias_psd_m2ps * dt_s), math.sqrt(self.drift_psd_m2ps3 * dt_s)
+        # Its square is [[S_f dt + S_g dt^3/3, S_g dt^2/2], [S_g dt^2/2, S_g dt]].
+        own_m = math.hypot(bias_m, drift_mps * dt_s / math.sqrt(12))
+        noise_root = np.array([[drift_mps * dt_s / 2, own_m], [drift_mps, 0.0]])
         if integrate:
             F = np.array([[1.0, dt_s], [0.0, 1.0]])
             return Transition(states, F @ clock, F, noise_root)

@@ -1,5 +1,7 @@
 """An extended Kalman filter whose states come and go in named blocks."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -46,6 +48,11 @@ class History(Protocol):
         """The states, with this mean and covariance, moved by unknown amounts along these columns."""
 
 
+@lru_cache(maxsize=8)
+def _identity(size: int) -> np.ndarray:
+    return np.eye(size)
+
+
 class _Block(NamedTuple):
     keys: np.ndarray  # ascending
     states: np.ndarray
@@ -82,7 +89,7 @@ class Filter:
 
     def covariance_of(self, name: str) -> np.ndarray:
         states = self._blocks[name].states
-        return self.form.covariance[states[:, None], states]
+        return self.form.covariance.take(states, 0).take(states, 1)
 
     def keys(self, name: str) -> np.ndarray:
         """A block's keys in ascending order; none if there is no such block."""
@@ -134,21 +141,19 @@ class Filter:
     def predict(self, *transitions: Transition) -> None:
         """Take these transitions at once. States that none names stay as they are."""
         mean = self.mean.copy()
-        F = np.eye(len(mean))
-        G = np.zeros((len(mean), sum(step.noise_root.shape[-1] for step in transitions)))
+        F = _identity(len(mean)).copy()
+        G = np.zeros((len(mean), sum([step.noise_root.shape[-1] for step in transitions])))
         column = 0
         for states, new_mean, jacobian, noise_root, inputs in transitions:
             mean[states] = new_mean
-            F[states, states] = 0.0
-            F[states if jacobian.ndim == 1 else states[:, None], states if inputs is None else inputs] = (
-                jacobian
-            )
-            width = noise_root.shape[-1]
-            if noise_root.ndim == 1:
-                G[states, np.arange(column, column + width)] = noise_root
+            if inputs is None:
+                inputs = states
             else:
-                G[states, column : column + width] = noise_root
-            column += width
+                F[states, states] = 0.0
+            F[states if jacobian.ndim == 1 else states[:, None], inputs] = jacobian
+            end = column + noise_root.shape[-1]
+            G[states, np.arange(column, end) if noise_root.ndim == 1 else slice(column, end)] = noise_root
+            column = end
         if self.history:
             self.history.transformed(self, mean, F, G)
         self.form.transform(F, G)
@@ -158,20 +163,29 @@ class Filter:
         """H P H': the part of the innovation covariance that comes from the states."""
         return rows.jacobian @ self.form.covariance @ rows.jacobian.T
 
-    def update(self, rows: Rows, test: FaultTest | None = None, jumps: np.ndarray | None = None) -> Findings:
+    def update(
+        self,
+        rows: Rows,
+        test: FaultTest | None = None,
+        jumps: np.ndarray | Callable[[], np.ndarray] | None = None,
+    ) -> Findings:
         """Take in measurements. With a test, find faults and correct the state and covariance for them.
 
-        Each column of `jumps`, (n, j), is a direction in which the state may have jumped.
+        Each column of `jumps`, (n, j), is a direction in which the state may have jumped. A function
+        that gives them is called only if the overall test fails.
         """
         H, innovation, variance = rows
         if not len(innovation):
             return Findings()
         prior = (self.mean, self.form.covariance) if self.history else None
         K, weight, revealed = self.form.update(H, variance)
-        self.mean = self.mean + K @ innovation
-        if test is None:
-            return Findings()
+        findings = test.overall(innovation, weight, revealed) if test else Findings()
+        if test is None or findings.passed:
+            self.mean = self.mean + K @ innovation
+            return findings
+        jumps = jumps() if callable(jumps) else jumps
         findings = test.identify(innovation, weight, None if jumps is None else H @ jumps, revealed)
+        self.mean = self.mean + K @ innovation
         # What a unit of each fault has done to the updated state's error.
         effects = K[:, findings.outliers]
         if jumps is not None and findings.jumps:

@@ -24,8 +24,8 @@ def twice_integrated_walk_root(dt_s: float) -> np.ndarray:
 def random_walk(filter: Filter, name: str, variance: np.ndarray | float) -> Transition:
     """Each state of a block gains this variance."""
     states = filter.index(name)
-    ones = np.ones(len(states))
-    return Transition(states, filter.mean[states], ones, ones * np.sqrt(variance))
+    zeros = np.zeros(len(states))
+    return Transition(states, filter.mean[states], zeros + 1.0, zeros + variance**0.5)
 
 
 def gauss_markov(
@@ -33,13 +33,14 @@ def gauss_markov(
 ) -> Transition:
     """Each state of a block decays towards zero for so many time constants, at a steady sigma."""
     states = filter.index(name)
-    decay = np.exp(np.full(len(states), -lifetimes))
-    return Transition(states, decay * filter.mean[states], decay, sigma * np.sqrt(1 - decay**2))
+    decay = np.exp(np.zeros(len(states)) - lifetimes)
+    return Transition(states, decay * filter.mean[states], decay, sigma * np.sqrt(1 - decay * decay))
 
 
 def redraw(states: np.ndarray, mean: np.ndarray | float, sigma: np.ndarray | float) -> Transition:
     """These states start afresh, independent of all others."""
-    return Transition(states, mean, np.zeros(len(states)), np.full(len(states), sigma, float))
+    zeros = np.zeros(len(states))
+    return Transition(states, mean, zeros, zeros + sigma)
 
 
 def remember(filter: Filter, name: str, source: str) -> Transition:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..arrays import indices
 from .distributions import chi_square_threshold, normal_threshold
 
 # A hypothesis that keeps less of its weight than this is explained by the faults already found.
@@ -44,6 +45,15 @@ class FaultTest:
     false_alarm_probability: float = 1e-3
     blame_measurements: bool = True  # False tries the jumps alone, as for cycle slips
 
+    def overall(self, innovation: np.ndarray, weight: np.ndarray, free_states: int = 0) -> Findings:
+        """The overall model test alone. Each of `free_states`, with no prior, costs a degree of freedom."""
+        freedom = len(innovation) - free_states
+        if freedom < 1:
+            return Findings()
+        statistic = float(innovation @ weight @ innovation)
+        threshold = chi_square_threshold(self.false_alarm_probability, freedom)
+        return Findings(statistic, threshold, statistic <= threshold)
+
     def identify(
         self,
         innovation: np.ndarray,
@@ -54,32 +64,28 @@ class FaultTest:
         """Find faults one by one, the likeliest first, until the overall test passes.
 
         `weight` is the inverse innovation covariance, (m, m). Each column of `jump_effects`, (m, j),
-        is H c_d: what a unit jump of the state along c_d does to the innovations. Each of the `free_states`,
-        which have no prior, costs a degree of freedom.
+        is H c_d: what a unit jump of the state along c_d does to the innovations.
         """
-        count = len(innovation)
-        freedom = count - free_states
-        if freedom < 1:
-            return Findings()
-        statistic = float(innovation @ weight @ innovation)
-        threshold = chi_square_threshold(self.false_alarm_probability, freedom)
-        if statistic <= threshold:
-            return Findings(statistic, threshold)
+        overall = self.overall(innovation, weight, free_states)
+        if overall.passed:
+            return overall
 
+        count = len(innovation)
         rows = count if self.blame_measurements else 0
         effects = np.eye(count, rows)
         if jump_effects is not None:
             effects = np.concatenate([effects, jump_effects], axis=1)
-        found, passed = self._search(innovation, weight, effects, freedom)
+        found, passed = self._search(innovation, weight, effects, count - free_states)
         if not found:
-            return Findings(statistic, threshold, passed=False)
+            return overall
         found.sort()
         weighted = effects[:, found].T @ weight
         covariance = np.linalg.inv(weighted @ effects[:, found])
         outliers = [index for index in found if index < rows]
         jumps = [index - rows for index in found if index >= rows]
         sizes = covariance @ (weighted @ innovation)
-        return Findings(statistic, threshold, passed, outliers, jumps, sizes, (covariance + covariance.T) / 2)
+        covariance = (covariance + covariance.T) / 2
+        return Findings(overall.statistic, overall.threshold, passed, outliers, jumps, sizes, covariance)
 
     def _search(
         self, e: np.ndarray, weight: np.ndarray, effects: np.ndarray, freedom: int
@@ -93,10 +99,11 @@ class FaultTest:
         while freedom:
             projection = e @ weighted  # c' S^-1 e
             t_squared = projection**2 / np.where(precision > floor, precision, np.inf)
-            if not len(t_squared) or t_squared.max() < critical:
+            largest = t_squared.item(t_squared.argmax()) if len(t_squared) else 0.0
+            if not largest >= critical:
                 return found, False
             # Hypotheses that the data cannot tell apart tie. The last one wins, whatever the rounding.
-            best = int(np.flatnonzero(t_squared >= t_squared.max() * (1 - 1e-9))[-1])
+            best = indices(t_squared >= largest * (1 - 1e-9)).item(-1)
             found.append(best)
             freedom -= 1
             column = weighted[:, best] / np.sqrt(precision[best])

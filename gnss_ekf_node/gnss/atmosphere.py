@@ -13,30 +13,41 @@ from .signals import System
 # Until coefficients arrive: the model's night-time floor, and a middling afternoon peak that adds 4.5 m
 # at the equator and fades towards the poles.
 NOMINAL_KLOBUCHAR = Klobuchar(System.GPS, (1.5e-8, 0.0, -9e-8, 0.0), (1e5, 0.0, 0.0, 0.0))
+TROPOSPHERE_CURVATURE = 0.002001
 _RELATIVE_HUMIDITY = 0.6
+_CLEAR_OF_THE_POLES_RAD = 0.3 * math.pi
 
 
 def ionosphere_obliquity(elevation_rad: np.ndarray) -> np.ndarray:
     """Slant delay over vertical delay."""
-    return 1 + 16 * (0.53 - elevation_rad / math.pi) ** 3
+    from_top_rad = 0.53 * math.pi - elevation_rad
+    return 1 + 16 / math.pi**3 * from_top_rad * from_top_rad * from_top_rad
+
+
+def pierce_angle_rad(elevation_rad: np.ndarray) -> np.ndarray:
+    """At the Earth's centre, between the receiver and where the ray pierces the ionosphere."""
+    return 0.0137 * math.pi**2 / (elevation_rad + 0.11 * math.pi) - 0.022 * math.pi
 
 
 def klobuchar_delay_m(
     model: Klobuchar, time_ns: int, site: Site, azimuth_rad: np.ndarray, elevation_rad: np.ndarray
 ) -> np.ndarray:
-    """Slant code delay on L1. IS-GPS-200, 20.3.3.5.2.5; its angles are in semicircles."""
-    earth_angle = 0.0137 / (elevation_rad / math.pi + 0.11) - 0.022
-    latitude = site.latitude_rad / math.pi + earth_angle * np.cos(azimuth_rad)
-    latitude = np.minimum(np.maximum(latitude, -0.416), 0.416)
-    longitude = site.longitude_rad / math.pi + earth_angle * np.sin(azimuth_rad) / np.cos(latitude * math.pi)
+    """Slant code delay on L1. IS-GPS-200, 20.3.3.5.2.5, with its semicircles turned into radians."""
+    angle_rad = pierce_angle_rad(elevation_rad)
+    latitude_rad = site.latitude_rad + angle_rad * np.cos(azimuth_rad)
+    if abs(site.latitude_rad) > _CLEAR_OF_THE_POLES_RAD:
+        latitude_rad = latitude_rad.clip(-0.416 * math.pi, 0.416 * math.pi)
+    longitude_rad = site.longitude_rad + angle_rad * np.sin(azimuth_rad) / np.cos(latitude_rad)
     if model.system == System.BEIDOU:  # its coefficients are fitted to the geographic latitude
-        latitude = abs(latitude)
+        latitude = abs(latitude_rad) / math.pi
     else:
-        latitude += 0.064 * np.cos((longitude - 1.617) * math.pi)
-    amplitude_s, period_s = np.array([model.alpha, model.beta]) @ np.vander(latitude, 4, increasing=True).T
-    local_time_s = (43_200 * longitude + time_ns % DAY_NS / SECOND_NS) % 86_400
-    x2 = (2 * math.pi * (local_time_s - 50_400) / np.maximum(period_s, 72_000)) ** 2
-    daytime_s = np.maximum(amplitude_s, 0) * (1 + x2 * (x2 / 24 - 0.5)) * (x2 < 1.57**2)
+        latitude = latitude_rad / math.pi + 0.064 * np.cos(longitude_rad - 1.617 * math.pi)
+    (a0, a1, a2, a3), (b0, b1, b2, b3) = model.alpha, model.beta
+    amplitude_s = np.maximum(a0 + latitude * (a1 + latitude * (a2 + latitude * a3)), 0.0)
+    period_s = np.maximum(b0 + latitude * (b1 + latitude * (b2 + latitude * b3)), 72_000.0)
+    local_time_s = (43_200 / math.pi * longitude_rad + time_ns % DAY_NS / SECOND_NS) % 86_400.0
+    x2 = (2 * math.pi * (local_time_s - 50_400.0) / period_s) ** 2
+    daytime_s = amplitude_s * (1.0 + x2 * (x2 / 24.0 - 0.5)) * (x2 < 1.57**2)
     return SPEED_OF_LIGHT_MPS * (5e-9 + daytime_s) * ionosphere_obliquity(elevation_rad)
 
 
@@ -54,4 +65,4 @@ def saastamoinen_zenith_m(site: Site) -> tuple[float, float]:
 
 def troposphere_obliquity(sin_elevation: np.ndarray) -> np.ndarray:
     """Black and Eisner's mapping. The plain cosecant is half a metre too long at 10 degrees."""
-    return 1.001 / np.sqrt(0.002001 + sin_elevation**2)
+    return 1.001 / np.sqrt(TROPOSPHERE_CURVATURE + sin_elevation**2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,6 +12,7 @@ _COLUMNS = (
     "satellite", "code", "frequency_hz", "pseudorange_m", "phase_cycles", "doppler_hz", "cn0_dbhz",
     "lost_lock", "half_cycle",
 )  # fmt: skip
+_columns = attrgetter(*_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +31,15 @@ class Epoch:
     half_cycle: np.ndarray  # bool: the phase may be off by half a cycle
 
     def __post_init__(self) -> None:
-        for name in _COLUMNS:
-            getattr(self, name).setflags(write=False)
+        for column in _columns(self):
+            column.setflags(False)
 
     def __len__(self) -> int:
         return len(self.satellite)
 
     def select(self, rows: np.ndarray) -> Epoch:
         """The signals picked by a mask or by indices."""
-        return Epoch(self.time_ns, *(getattr(self, name)[rows] for name in _COLUMNS))
+        return Epoch(self.time_ns, *[column[rows] for column in _columns(self)])
 
     @staticmethod
     def join(parts: list[Epoch]) -> Epoch:

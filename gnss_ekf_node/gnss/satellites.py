@@ -33,7 +33,7 @@ class SatelliteStates(NamedTuple):
     revision: np.ndarray  # changes when the orbit or clock takes a step, as with a new ephemeris
 
     def select(self, rows: np.ndarray) -> SatelliteStates:
-        return SatelliteStates(*(column[rows] for column in self))
+        return SatelliteStates(*[column[rows] for column in self])
 
 
 class SatelliteTable:
@@ -57,7 +57,7 @@ class SatelliteTable:
         """Which of these satellites have a healthy orbit and clock at this time."""
         window = time_ns // _WINDOW_NS
         stale = self._window[satellite] != window
-        if stale.any():
+        if np.count_nonzero(stale):
             for one in set(satellite[stale].tolist()):
                 self._fit(one, window)
         return self._usable[satellite]
@@ -71,8 +71,9 @@ class SatelliteTable:
         # The satellite's clock at the window's middle is good to 30 ns here, or 0.1 mm.
         since_middle_s = (time_ns % _WINDOW_NS) / SECOND_NS - _HALF_WINDOW_S
         transmit_s = since_middle_s - (pseudorange_m + coefficients[:, 0, 3]) / SPEED_OF_LIGHT_MPS
-        powers = np.vander(transmit_s / _HALF_WINDOW_S, _TERMS, increasing=True)
-        values = (powers[:, None, :] @ coefficients)[:, 0]
+        powers = np.empty((len(transmit_s), 1, _TERMS))
+        powers[:, 0, 0], powers[:, 0, 1:] = 1.0, transmit_s[:, None] / _HALF_WINDOW_S
+        values = (np.multiply.accumulate(powers, axis=2) @ coefficients)[:, 0]
         return SatelliteStates(
             position_ecef_m=values[:, :3],
             velocity_ecef_mps=values[:, 4:7],

@@ -5,6 +5,7 @@ A code is `32 * band + letter`, from RINEX 3.04's two-character name such as "1C
 """
 
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
@@ -50,6 +51,7 @@ def parse_satellite(name: str) -> int:
     return satellite_id(SYSTEM_LETTERS.index(name[0]), int(name[1:]))
 
 
+@cache
 def satellite_name(satellite: int) -> str:
     system, number = divmod(int(satellite), SATELLITES_PER_SYSTEM)
     return f"{SYSTEM_LETTERS[system]}{number:02d}"
@@ -66,6 +68,7 @@ def parse_code(name: str) -> int:
     return CODES_PER_BAND * int(name[0]) + ord(name[1]) - ord("A")
 
 
+@cache
 def code_name(code: int) -> str:
     band, letter = divmod(int(code), CODES_PER_BAND)
     return f"{band}{chr(ord('A') + letter)}"

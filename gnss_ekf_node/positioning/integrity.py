@@ -8,7 +8,7 @@ from .solution import Solution, Status
 # Errors are taken as Student's t with the published covariance: when the noise level is itself
 # estimated, and reflections slip through, the tails are heavier than a Gaussian's.
 _FREEDOM = 12.0
-_MIN_SATELLITES = 5
+_MIN_SATELLITES = 4
 
 
 def protected(solution: Solution, risk: float) -> Solution:

@@ -1,10 +1,13 @@
 """The one way from measurements to solutions, for the node, a bag and a file alike."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 
 import numpy as np
 
+from ..arrays import distinct
 from ..errors import InputError
 from ..estimation.filter import Filter
 from ..gnss.epoch import Epoch
@@ -126,11 +129,10 @@ class Navigator:
 
     def _solve(self, epoch: Epoch) -> Solution | None:
         config, health = self.config, self.health
-        system_wanted = np.array([letter in config.systems for letter in SYSTEM_LETTERS])
-        wanted = system_wanted[epoch.satellite // SATELLITES_PER_SYSTEM]
-        tracked = np.unique(epoch.satellite[wanted])
-        health.satellites_tracked = len(tracked)
-        health.satellites_without_ephemeris = int((~self._sky.table.usable(tracked, epoch.time_ns)).sum())
+        wanted = _of_systems(config.systems)[epoch.satellite]
+        tracked = distinct(epoch.satellite[wanted])
+        usable = int(np.count_nonzero(self._sky.table.usable(tracked, epoch.time_ns)))
+        health.satellites_tracked, health.satellites_without_ephemeris = len(tracked), len(tracked) - usable
         too_weak = (epoch.cn0_dbhz > 0) & (epoch.cn0_dbhz < config.cn0_mask_dbhz)
         signals = self._sky.signals(epoch, wanted & ~too_weak)
 
@@ -141,7 +143,7 @@ class Navigator:
             )
             return None
         health.reason, self.filter = "", filter
-        if not np.isfinite(solution.position_ecef_m + solution.position_covariance_enu_m2).all():
+        if not math.isfinite(solution.height_m + solution.position_covariance_enu_m2.item(8)):
             raise np.linalg.LinAlgError("the solution is not finite")
         return protected(solution, config.integrity_risk) if config.fault_detection else solution
 
@@ -154,6 +156,12 @@ class Navigator:
         if self._refiner and (refined := self._refiner.step(signals, standalone)):
             return refined, self._refiner.filter
         return standalone, self._standalone.filter
+
+
+@cache
+def _of_systems(letters: str) -> np.ndarray:
+    """A mask over all satellites."""
+    return np.repeat([letter in letters for letter in SYSTEM_LETTERS], SATELLITES_PER_SYSTEM)
 
 
 def _refiner(config: Config, context: Context) -> Refiner | None:

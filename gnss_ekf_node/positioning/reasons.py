@@ -1,7 +1,6 @@
 """Why an epoch gave no position, in words that say what to do."""
 
-import numpy as np
-
+from ..arrays import count_distinct
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import DAY_NS, describe
@@ -16,7 +15,7 @@ def no_fix_reason(
     epoch: Epoch, signals: Signals, health: Health, store: EphemerisStore, config: Config
 ) -> str:
     tracked, lacking = health.satellites_tracked, health.satellites_without_ephemeris
-    usable = len(np.unique(signals.epoch.satellite))
+    usable = count_distinct(signals.epoch.satellite)
     if not len(epoch):
         return "the receiver tracks no satellite: check the antenna and its view of the sky"
     if not tracked:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import first_of_each, indices
 from ..estimation.filter import Filter
 from ..estimation.motion import POSITION, VELOCITY
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
@@ -11,6 +12,7 @@ from ..gnss.signals import code_name, satellite_name
 from .sight import Sight
 from .solution import Fault, FaultKind, Sky
 
+_UPPER = np.array([[0, 1, 2], [1, 4, 5], [2, 5, 8]])  # mirrors a matrix, which rounding has left askew
 LocalMotion = tuple[Site, np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -22,24 +24,18 @@ def local_motion(filter: Filter) -> LocalMotion:
     """The site, and there in ENU the velocity and the covariances of position and velocity."""
     site = Site.at(filter[POSITION])
     rotation = site.rot_enu_from_ecef
-    position_m2, velocity_m2ps2 = (
-        rotation @ filter.covariance_of(name) @ rotation.T for name in (POSITION, VELOCITY)
-    )
-    return (
-        site,
-        rotation @ filter[VELOCITY],
-        (position_m2 + position_m2.T) / 2,
-        (velocity_m2ps2 + velocity_m2ps2.T) / 2,
-    )
+    position_m2 = rotation @ filter.covariance_of(POSITION) @ rotation.T
+    velocity_m2ps2 = rotation @ filter.covariance_of(VELOCITY) @ rotation.T
+    return site, rotation @ filter[VELOCITY], position_m2.take(_UPPER), velocity_m2ps2.take(_UPPER)
 
 
 def sky_of(sight: Sight, used: np.ndarray) -> Sky:
     """The satellites of the signals that a mask picks."""
-    rows = np.flatnonzero(used)
-    satellite, first = np.unique(sight.signals.epoch.satellite[rows], return_index=True)
-    return Sky(satellite, sight.azimuth_rad[rows[first]], sight.elevation_rad[rows[first]])
+    satellite, rows = sight.signals.epoch.satellite, indices(used)
+    rows = rows[first_of_each(satellite[rows])]
+    return Sky(satellite[rows], sight.azimuth_rad[rows], sight.elevation_rad[rows])
 
 
 def signal_fault(kind: FaultKind, size: float, sight: Sight, row: int) -> Fault:
     epoch = sight.signals.epoch
-    return Fault(kind, size, satellite_name(epoch.satellite[row]), code_name(epoch.code[row]))
+    return Fault(kind, size, satellite_name(epoch.satellite.item(row)), code_name(epoch.code.item(row)))

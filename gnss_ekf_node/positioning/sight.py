@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import indices
 from ..gnss.atmosphere import (
-    ionosphere_obliquity,
+    TROPOSPHERE_CURVATURE,
     klobuchar_delay_m,
     saastamoinen_zenith_m,
     troposphere_obliquity,
@@ -18,13 +19,14 @@ from .sky_model import Signals
 
 # For a satellite s and a receiver r, the Earth's rotation during the flight adds s @ _SAGNAC @ r metres.
 _SAGNAC = EARTH_ROTATION_RADPS / SPEED_OF_LIGHT_MPS * np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0]])
-_ELEVATION_STEP_S = 1.0
+_SUM_XYZ = np.ones(3)
+_IONOSPHERE_CURVATURE = 0.113  # twice the layer's height over the Earth's radius
 
 
 def line_of_sight(satellite_ecef_m: np.ndarray, receiver_ecef_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Ranges (n,), with the Earth's rotation, and unit vectors (n, 3) from the receiver to the satellites."""
     offset_m = satellite_ecef_m - receiver_ecef_m
-    distance_m = np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m))
+    distance_m = np.sqrt(offset_m**2 @ _SUM_XYZ)
     return distance_m + satellite_ecef_m @ (_SAGNAC @ receiver_ecef_m), offset_m / distance_m[:, None]
 
 
@@ -49,9 +51,8 @@ class Sight:
         range_m, direction = line_of_sight(signals.satellites.position_ecef_m, site.position_ecef_m)
         enu = direction @ site.rot_enu_from_ecef.T
         elevation_rad = np.arcsin(np.minimum(enu[:, 2], 1.0))
-        visible = elevation_rad >= elevation_mask_rad
-        if not visible.all():
-            rows = np.flatnonzero(visible)
+        rows = indices(elevation_rad >= elevation_mask_rad)
+        if len(rows) < len(signals):
             signals, range_m, direction = signals.select(rows), range_m[rows], direction[rows]
             enu, elevation_rad = enu[rows], elevation_rad[rows]
         azimuth_rad = np.arctan2(enu[:, 0], enu[:, 1])
@@ -92,7 +93,7 @@ class Sight:
         """
         satellites = self.signals.satellites
         relative_mps = satellites.velocity_ecef_mps - velocity_ecef_mps
-        radial_mps = np.einsum("ij,ij->i", relative_mps, self.direction)
+        radial_mps = (relative_mps * self.direction) @ _SUM_XYZ
         turn_ps = (relative_mps - radial_mps[:, None] * self.direction) / self.range_m[:, None]
         rotation_mps = satellites.velocity_ecef_mps @ (_SAGNAC @ self.site.position_ecef_m)
         rotation_mps += satellites.position_ecef_m @ (_SAGNAC @ velocity_ecef_mps)
@@ -103,10 +104,8 @@ class Sight:
 
     def _atmosphere_rate_mps(self, turn_ps: np.ndarray) -> np.ndarray:
         """How the carrier's delays change as the satellite climbs: a centimetre a second near the mask."""
-        sin_next = self.sin_elevation + turn_ps @ self.site.rot_enu_from_ecef[2] * _ELEVATION_STEP_S
-        troposphere = troposphere_obliquity(sin_next) / troposphere_obliquity(self.sin_elevation)
-        elevation_next_rad = np.arcsin(np.minimum(sin_next, 1.0))
-        ionosphere = ionosphere_obliquity(elevation_next_rad) / ionosphere_obliquity(self.elevation_rad)
-        return (
-            self.troposphere_m * (troposphere - 1) - self.ionosphere_m * (ionosphere - 1)
-        ) / _ELEVATION_STEP_S
+        sine = self.sin_elevation
+        # Each delay goes as the secant of the ray's angle to a thin shell, 1 / sqrt(sine^2 + curvature).
+        by_sine_m = self.ionosphere_m / (sine**2 + _IONOSPHERE_CURVATURE)
+        by_sine_m -= self.troposphere_m / (sine**2 + TROPOSPHERE_CURVATURE)
+        return by_sine_m * sine * (turn_ps @ self.site.rot_enu_from_ecef[2])

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays import first_of_each, indices
 from ..gnss.arcs import BroadcastArcs
 from ..gnss.atmosphere import NOMINAL_KLOBUCHAR
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
@@ -53,6 +54,11 @@ class Signals:
         return Signals(self.epoch.select(rows), self.satellites.select(rows), self.klobuchar)
 
 
+def _within(values: np.ndarray, middle: float, reach: float) -> np.ndarray:
+    values[abs(values - middle) >= reach] = np.nan
+    return values
+
+
 class SkyModel:
     def __init__(self) -> None:
         self.store = EphemerisStore()
@@ -89,31 +95,32 @@ class SkyModel:
 
     def signals(self, epoch: Epoch, wanted: np.ndarray | bool = True) -> Signals:
         """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN."""
-        epoch = self._tidy(epoch)
-        low_m, high_m = _PSEUDORANGE_LIMITS_M
-        usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m) & (epoch.frequency_hz > 0)
-        rows = np.flatnonzero(usable & wanted & self.table.usable(epoch.satellite, epoch.time_ns))
-        _, first = np.unique((epoch.satellite * CODE_COUNT + epoch.code)[rows], return_index=True)
-        epoch = epoch.select(rows[first])
-        states = self.table.at_transmission(epoch.satellite, epoch.code, epoch.time_ns, epoch.pseudorange_m)
-        return Signals(epoch, states, self.klobuchar)
-
-    def _tidy(self, epoch: Epoch) -> Epoch:
         satellite, code = epoch.satellite.astype(np.int64), epoch.code.astype(np.int64)
         frequency_hz = epoch.frequency_hz
-        unknown = ~np.isfinite(frequency_hz)
-        if unknown.any():
+        if np.count_nonzero(known := np.isfinite(frequency_hz)) < len(known):
             from_ephemeris_hz = carrier_frequency_hz(satellite, code, self._channel[satellite])
-            frequency_hz = np.where(unknown, from_ephemeris_hz, frequency_hz)
-        cn0_dbhz = epoch.cn0_dbhz
-        return replace(
-            epoch,
-            satellite=satellite,
-            code=code,
-            frequency_hz=frequency_hz,
-            phase_cycles=np.where(abs(epoch.phase_cycles) < _MAX_PHASE_CYCLES, epoch.phase_cycles, np.nan),
-            doppler_hz=np.where(abs(epoch.doppler_hz) < _MAX_DOPPLER_HZ, epoch.doppler_hz, np.nan),
-            cn0_dbhz=np.where((cn0_dbhz > 0) & (cn0_dbhz < _MAX_CN0_DBHZ), cn0_dbhz, np.nan),
+            frequency_hz = np.where(known, frequency_hz, from_ephemeris_hz)
+        low_m, high_m = _PSEUDORANGE_LIMITS_M
+        usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m) & (frequency_hz > 0)
+        rows = indices(usable & wanted & self.table.usable(satellite, epoch.time_ns))
+        key = (satellite * CODE_COUNT + code)[rows]
+        order = key.argsort(kind="stable")
+        rows = rows[order[first_of_each(key[order])]]
+        satellite, code, pseudorange_m = satellite[rows], code[rows], epoch.pseudorange_m[rows]
+        tidy = Epoch(
+            epoch.time_ns,
+            satellite,
+            code,
+            frequency_hz[rows],
+            pseudorange_m,
+            _within(epoch.phase_cycles[rows], 0.0, _MAX_PHASE_CYCLES),
+            _within(epoch.doppler_hz[rows], 0.0, _MAX_DOPPLER_HZ),
+            _within(epoch.cn0_dbhz[rows], _MAX_CN0_DBHZ / 2, _MAX_CN0_DBHZ / 2),
+            epoch.lost_lock[rows],
+            epoch.half_cycle[rows],
+        )
+        return Signals(
+            tidy, self.table.at_transmission(satellite, code, epoch.time_ns, pseudorange_m), self.klobuchar
         )
 
     def _add_product(self, product: Product) -> None:

@@ -1,5 +1,7 @@
 """How noisy a signal is, against one at the zenith with 45 dB-Hz."""
 
+import math
+
 import numpy as np
 
 from .sight import Sight
@@ -19,11 +21,12 @@ def noise_factor(
     reference_dbhz: float = REFERENCE_DBHZ,
 ) -> np.ndarray:
     """Factors on the standard deviation. A signal with no C/N0 is weighted by its elevation."""
-    by_elevation = 1 / np.maximum(sight.sin_elevation, _LOWEST_SINE)
+    sine = np.maximum(sight.sin_elevation, _LOWEST_SINE)
     if weighting == "elevation":
-        return by_elevation
+        return 1 / sine
     loss_db = np.maximum(reference_dbhz - sight.signals.epoch.cn0_dbhz, -_MOST_GAIN_DB)
-    factor = 10 ** (loss_db / decade_db)
+    factor = np.exp(loss_db * (math.log(10) / decade_db))
     if weighting == "both":  # the root, because C/N0 already falls towards the horizon
-        factor *= np.sqrt(by_elevation)
-    return np.where(np.isnan(factor), by_elevation, factor)
+        factor /= np.sqrt(sine)
+    unknown = np.isnan(factor)
+    return np.where(unknown, 1 / sine, factor) if np.count_nonzero(unknown) else factor

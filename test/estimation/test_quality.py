@@ -8,7 +8,7 @@ from scipy.stats import binom, chi2, norm
 from gnss_ekf_node.estimation import FaultTest, Filter, Rows, Transition
 from gnss_ekf_node.estimation.distributions import chi_square_threshold, normal_threshold
 from gnss_ekf_node.estimation.forms import FORMS
-from gnss_ekf_node.estimation.robust import cauchy, outliers_against, reweight
+from gnss_ekf_node.estimation.robust import cauchy, reweight
 
 from .batch import correlated_filter
 
@@ -121,19 +121,18 @@ def test_reweighting_reaches_the_cauchy_optimum_and_can_favour_one_side():
 
     values = np.array([0.3, -0.5, 0.1, 0.6, -0.2, 25.0, 31.0, -25.0])
     rows, predicted = Rows(np.ones((8, 1)), values, np.ones(8)), np.full((8, 8), 100.0)
-    variance, residual = reweight(rows, predicted, cauchy(2.0), iterations=30)
+    _, variance, residual, *_ = reweight(rows, predicted, cauchy(2.0), iterations=30)
     cost = lambda x: x**2 / 100 + 4 * np.log1p((values - x) ** 2 / 4).sum()  # noqa: E731
     assert_allclose(values - residual, minimize_scalar(cost, bounds=(-5, 5), method="bounded").x, atol=1e-4)
     assert (variance[5:] > 100).all() and (variance[:5] < 1.2).all()
-    variance, _ = reweight(rows, predicted, cauchy(1.0, 4.0))
+    variance = reweight(rows, predicted, cauchy(1.0, 4.0)).variance
     assert variance[5] > 10 * variance[7]
 
 
 def test_tests_against_the_reweighted_fit_find_faults_that_would_mask_each_other():
     values = np.array([0.3, -0.5, 0.1, 0.6, -0.2, 0.0, -0.4, 30.0, 30.0, 30.0])
     rows, predicted = Rows(np.ones((10, 1)), values, np.ones(10)), np.full((10, 10), 100.0)
-    variance, _ = reweight(rows, predicted, cauchy(1.0), iterations=10)
-    findings = outliers_against(FaultTest(), rows, predicted, variance)
+    findings = reweight(rows, predicted, cauchy(1.0), iterations=10).outliers(FaultTest())
     assert findings.outlier_sizes == pytest.approx({7: 30, 8: 30, 9: 30}, abs=0.2)
     sound = np.arange(7)
-    assert outliers_against(FaultTest(), rows.select(sound), predicted[:7, :7], variance[:7]).ratio < 1
+    assert reweight(rows.select(sound), predicted[:7, :7], cauchy(1.0)).outliers(FaultTest()).ratio < 1

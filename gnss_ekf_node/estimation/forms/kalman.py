@@ -23,7 +23,7 @@ class KalmanForm(Form):
         P, H = self._covariance, jacobian
         cross = P @ H.T
         S = H @ cross
-        S.flat[:: len(S) + 1] += variance
+        S.reshape(-1)[:: len(S) + 1] += variance
         weight = np.linalg.inv(S)
         K = cross @ weight
         # (I - KH) P (I - KH)' + K R K', multiplied out so that no product is n by n by n.

@@ -7,7 +7,8 @@ from ..processes import integrated_walk_root, twice_integrated_walk_root
 from .base import INITIAL_ACCELERATION_SIGMA_MPS2, JERK_TIME_S, VELOCITY, MotionModel, motion_states, per_axis
 
 ACCELERATION = "acceleration"
-_IDENTITY = np.eye(3)
+_IDENTITY, _IDENTITY_6 = np.eye(3), np.eye(6)
+_VELOCITY_INTO_POSITION = np.eye(6, k=3)
 
 
 class ConstantVelocity(MotionModel):
@@ -15,7 +16,7 @@ class ConstantVelocity(MotionModel):
 
     def transition(self, filter: Filter, dt_s: float, axes: np.ndarray) -> Transition:
         states = motion_states(filter)
-        F = per_axis(np.array([[1.0, dt_s], [0.0, 1.0]]), _IDENTITY)
+        F = _IDENTITY_6 + dt_s * _VELOCITY_INTO_POSITION
         noise_root = per_axis(integrated_walk_root(dt_s), self.acceleration_root(axes))
         return Transition(states, F @ filter.mean[states], F, noise_root)
 

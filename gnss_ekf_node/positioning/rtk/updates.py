@@ -36,7 +36,7 @@ def robust_update(
     predicted = filter.predicted_covariance(rows)
     weight = np.linalg.inv(predicted + np.diag(rows.variance))
     findings = test.identify(rows.innovation, weight) if test else Findings()
-    variance, residual = reweight(rows, predicted, inflation, _ITERATIONS)
+    _, variance, residual, *_ = reweight(rows, predicted, inflation, _ITERATIONS)
     # Where many are bad the test may blame a sound one, so the reweighting has to agree.
     outliers = np.array(findings.outliers, int)
     outliers = outliers[residual[outliers] ** 2 > _OUTLIER_SIGMAS**2 * rows.variance[outliers]]

@@ -2,22 +2,21 @@
 
 import numpy as np
 
+from ...arrays import count_distinct, indices, median
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION
 from ...estimation.processes import redraw
 from ...estimation.robust import cauchy, reweight
 from ..reporting import signal_fault
 from ..sight import Sight
-from ..slips import median
 from ..solution import FaultKind
-from .selection import first_of_each
 from .step import Step
 
 PREVIOUS_POSITION = "previous_position"
 # The carrier's clock is free at each epoch: receivers step and steer it apart from the code's.
 _CLOCK_STEP = "carrier_clock_step"
 _CLOCK_SIGMA_M = 10.0
-_WANDER_M2PS = 0.016**2  # of the atmosphere and the broadcast orbit and clock
+_WANDER_M2PS = 0.02**2  # of the atmosphere and the broadcast orbit and clock
 _FIRST_SIGMA_M = 0.1
 _INFLATION = cauchy(2.0)
 _SLIP_SIGMAS = 4.0
@@ -52,17 +51,17 @@ class CarrierDifferences:
             return None
         now, rows = self._differences(sight, residual_m, *before, sigma_m**2 + _WANDER_M2PS * step.dt_s)
         satellite = signals.epoch.satellite[now]
-        if np.count_nonzero(first_of_each(satellite)) < _FEWEST_SATELLITES:
+        if count_distinct(satellite) < _FEWEST_SATELLITES:
             return None
         predicted_m2 = self._filter.predicted_covariance(rows)
-        variance_m2, left_m = reweight(rows, predicted_m2, _INFLATION, 4, rows.variance + _FIRST_SIGMA_M**2)
+        _, variance_m2, left_m, *_ = reweight(rows, predicted_m2, _INFLATION, head_start=_FIRST_SIGMA_M**2)
         sound = left_m**2 < _SLIP_SIGMAS**2 * rows.variance
         agreeing = satellite[sound]
-        if len(agreeing) <= _LEAST_AGREEMENT * len(now) or first_of_each(agreeing).sum() < _FEWEST_SATELLITES:
+        if len(agreeing) <= _LEAST_AGREEMENT * len(now) or count_distinct(agreeing) < _FEWEST_SATELLITES:
             return None
-        for row in np.flatnonzero(~sound & (abs(left_m) > _SMALLEST_SLIP_M)).tolist():
+        for row in indices(~sound & (abs(left_m) > _SMALLEST_SLIP_M)).tolist():
             step.faults.append(signal_fault(FaultKind.CYCLE_SLIP, float(left_m[row]), sight, now[row]))
-        return rows._replace(variance=variance_m2).select(sound)
+        return Rows(rows.jacobian[sound], rows.innovation[sound], variance_m2[sound])
 
     def _differences(
         self,
@@ -80,7 +79,7 @@ class CarrierDifferences:
         unbroken = (old_key[match] == key) & np.isfinite(change_m) & ~signals.epoch.lost_lock
         unbroken &= signals.epoch.half_cycle == old.signals.epoch.half_cycle[match]
         unbroken &= signals.satellites.revision == old.signals.satellites.revision[match]
-        now = np.flatnonzero(unbroken & (signals.klobuchar == old.signals.klobuchar))
+        now = indices(unbroken & (signals.klobuchar == old.signals.klobuchar))
         direction, old_direction = sight.direction[now], old.direction[match[now]]
         innovation_m = change_m[now] + direction @ (filter[POSITION] - sight.site.position_ecef_m)
         innovation_m -= old_direction @ (filter[PREVIOUS_POSITION] - old.site.position_ecef_m)

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...estimation.clock import CLOCK
 from ...estimation.distributions import normal_threshold
-from ...estimation.filter import Filter, Rows, Transition
-from ...estimation.robust import innovation_covariance
+from ...estimation.filter import Filter, Transition
+from ...estimation.robust import RobustFit
 
 _RELEASE_SIGMA_M = 100.0
+FREE_CLOCK_M2 = _RELEASE_SIGMA_M**2
 _MEMORY_S = 60.0
 # Steering moves the clock by tens of nanoseconds, again and again. A larger step is a rare event.
 _LARGEST_STEER_M = 1000.0
@@ -28,19 +29,18 @@ class ClockWatch:
         self._filter = filter
         self.extra_psd_m2ps = 0.0
 
-    def jump_m(
-        self, rows: Rows, predicted_m2: np.ndarray, dt_s: float, false_alarm_probability: float
-    ) -> float:
-        """Follow the clock's jump, and return it; zero if the clock kept to its model."""
-        weight = np.linalg.solve(
-            innovation_covariance(predicted_m2, rows.variance), np.ones(len(rows.variance))
-        )
-        precision = float(weight.sum())
-        size_m = float(weight @ rows.innovation) / precision
+    def jump_m(self, fit: RobustFit, centre_m: float, dt_s: float, false_alarm_probability: float) -> float:
+        """Follow the clock's jump, and return it; zero if the clock kept to its model.
+
+        The fit is of the innovations less `centre_m`, with FREE_CLOCK_M2 added to their covariance.
+        """
+        weight = np.add.reduce(fit.weight)
+        free_variance_m2 = 1 / float(np.add.reduce(weight))
+        size_m = centre_m + float(weight @ fit.rows.innovation) * free_variance_m2
         self.extra_psd_m2ps *= math.exp(-dt_s / _MEMORY_S)
-        if size_m**2 * precision < normal_threshold(false_alarm_probability) ** 2:
+        if size_m**2 < normal_threshold(false_alarm_probability) ** 2 * (free_variance_m2 - FREE_CLOCK_M2):
             return 0.0
         release(self._filter, self._filter.index(CLOCK)[:1], np.ones(1), size_m)
-        if abs(size_m) < _LARGEST_STEER_M:
+        if dt_s and abs(size_m) < _LARGEST_STEER_M:
             self.extra_psd_m2ps = max(self.extra_psd_m2ps, min(size_m**2, _RELEASE_SIGMA_M**2) / dt_s)
         return size_m

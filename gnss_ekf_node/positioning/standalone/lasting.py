@@ -6,25 +6,25 @@ elevation and the signal's strength.
 
 import numpy as np
 
+from ...arrays import distinct, first_of_each
 from ...estimation.filter import Filter, Transition
 from ...estimation.processes import gauss_markov
-from ...gnss.atmosphere import ionosphere_obliquity
+from ...gnss.atmosphere import ionosphere_obliquity, pierce_angle_rad
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.signals import SATELLITE_COUNT
 from ..sight import Sight
-from .selection import first_of_each
 
 ATMOSPHERE = "atmosphere"  # the ionosphere overhead, its slopes east and north, and the troposphere
 SATELLITE_ERROR = "satellite_error"  # orbit, clock and reflections, shared by a satellite's bands
 
 _ATMOSPHERE_S = 7200.0
-_IONOSPHERE_FLOOR_M, _IONOSPHERE_SHARE = 0.5, 0.4  # what the broadcast model misses of its vertical delay
-_IONOSPHERE_SLOPE = 0.6  # of that, for each 1100 km
+_IONOSPHERE_FLOOR_M, _IONOSPHERE_SHARE = 0.35, 0.22  # what the broadcast model misses of its vertical delay
+_IONOSPHERE_SLOPE_PER_RAD = 5.7  # as much again 1100 km away
 _IONOSPHERE_ROUGHNESS = 0.1  # and along one ray
 _TROPOSPHERE_M = 0.15
-_ORBIT_S, _ORBIT_MARGIN, _ANTENNA_M = 3600.0, 1.3, 0.3
+_ORBIT_S, _ORBIT_MARGIN, _ANTENNA_M = 3600.0, 1.8, 0.3
 # A reflection lasts until the satellite or the vehicle has moved on.
-_REFLECTION_SHARE, _REFLECTION_S, _REFLECTION_M = 0.4, 200.0, 500.0
+_REFLECTION_SHARE, _REFLECTION_S, _REFLECTION_M = 0.5, 200.0, 500.0
 _FORGET_NS = 60 * SECOND_NS
 
 
@@ -49,22 +49,20 @@ class LastingErrors:
         self._seen_ns[epoch.satellite] = epoch.time_ns
         held = filter.keys(SATELLITE_ERROR)
         gone = self._seen_ns[held] < epoch.time_ns - _FORGET_NS
-        if gone.any():
+        if np.count_nonzero(gone):
             filter.remove(SATELLITE_ERROR, held[gone])
         new = ~filter.has(SATELLITE_ERROR, epoch.satellite)
-        if new.any():
-            keys = np.unique(epoch.satellite[new])
+        if np.count_nonzero(new):
+            keys = distinct(epoch.satellite[new])
             filter.add(SATELLITE_ERROR, np.zeros(len(keys)), 1.0, keys)
 
     def jacobian(self, sight: Sight, noise_m: np.ndarray) -> np.ndarray:
         """The pseudoranges' partials by these states, (m, n). Two bands measure the ionosphere through it."""
         filter, satellite = self._filter, sight.signals.epoch.satellite
         slant = sight.dispersion * ionosphere_obliquity(sight.elevation_rad)
-        vertical_m = float((sight.ionosphere_m / slant).sum()) / len(sight)
+        vertical_m = float(sight.ionosphere_m @ (1 / slant)) / len(sight)
         ionosphere_m = slant * (_IONOSPHERE_FLOOR_M + _IONOSPHERE_SHARE * vertical_m)
-        # How far from overhead the ray pierces the layer, in units of 1100 km: IS-GPS-200's Earth angle.
-        reach = 18 * (0.0137 / (sight.elevation_rad / np.pi + 0.11) - 0.022)
-        slope_m = _IONOSPHERE_SLOPE * reach * ionosphere_m
+        slope_m = _IONOSPHERE_SLOPE_PER_RAD * pierce_angle_rad(sight.elevation_rad) * ionosphere_m
         H = np.zeros((len(sight), len(filter)))
         overhead, east, north, troposphere = filter.index(ATMOSPHERE).tolist()
         H[:, overhead] = ionosphere_m

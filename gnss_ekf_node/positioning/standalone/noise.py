@@ -4,23 +4,23 @@ import math
 
 import numpy as np
 
+from ...arrays import median
 from ...gnss.signals import SATELLITE_COUNT
 from ..config import Config
 from ..sight import Sight
-from ..slips import median
 from ..weighting import RANGE_RATE_DECADE_DB, REFERENCE_DBHZ, noise_factor
 
 _MEMORY_S = 30.0
-_CODE_DECADE_DB = 21.5
+_CODE_DECADE_DB = 20.0
 _CARRIER_DECADE_DB = 20.0
 _CARRIER_SIGMA_M = 0.005
 # A signal at the zenith is about this much stronger than the mean of the three strongest.
 _ZENITH_GAIN_DB = 3.0
 _LEVEL_RISE_S, _LEVEL_FALL_S = 10.0, 300.0
 # Limits of the learnt scales. The code's upper one is low, for a wrong position must not pass for noise.
-_CODE_SCALES = 0.35, 1.3
-_RATE_SCALES = 0.4, 2.5
-_CODE_MEDIAN = 0.8
+_CODE_SCALES = 0.4, 1.0
+_RATE_SCALES = 0.4, 1.6
+_CODE_MEDIAN = 1.0
 _GAUSSIAN_MEDIAN = 0.675
 _FEWEST_TO_LEARN = 7
 # A reflection comes from another direction, so on the move its Doppler is off too.
@@ -32,12 +32,13 @@ _CLIP_SIGMAS = 5.0
 
 def misfit(residual_sigmas: np.ndarray) -> float:
     """Mean square of residuals, clipped so that one wild value does not decide it."""
-    return float(np.minimum(residual_sigmas**2, _CLIP_SIGMAS**2).sum()) / len(residual_sigmas)
+    clipped = np.minimum(abs(residual_sigmas), _CLIP_SIGMAS)
+    return float(clipped @ clipped) / len(clipped)
 
 
 class LearntNoise:
     def __init__(self) -> None:
-        self.code_scale = 0.5
+        self.code_scale = 0.4
         self.rate_scale = 1.0
         self.code_misfit = 0.0
         self._level_dbhz = math.nan
@@ -51,7 +52,7 @@ class LearntNoise:
         self._epochs += 1
         self._dt_s = dt_s
         cn0_dbhz = sight.signals.epoch.cn0_dbhz
-        strongest = np.sort(cn0_dbhz[cn0_dbhz > 0])[-3:].tolist()
+        strongest = sorted(cn0_dbhz[cn0_dbhz > 0].tolist())[-3:]
         if len(strongest) < 3:
             return
         level_dbhz = sum(strongest) / 3 + _ZENITH_GAIN_DB
@@ -80,7 +81,7 @@ class LearntNoise:
     def learn_range_rates(self, residual_sigmas: np.ndarray, satellite: np.ndarray, speed_mps: float) -> None:
         if len(satellite) >= _FEWEST_TO_LEARN:
             # The three smallest are small only because the velocity was fitted to them.
-            spread = median(np.sort(abs(residual_sigmas))[3:]) / _GAUSSIAN_MEDIAN
+            spread = sorted(abs(residual_sigmas).tolist())[(len(satellite) + 2) // 2] / _GAUSSIAN_MEDIAN
             self.rate_scale = self._rescaled(self.rate_scale, spread, _RATE_SCALES)
         if speed_mps > _DOPPLER_HINT_MPS:
             before = self._doppler_misfit[satellite]

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ...arrays import indices, median
 from ...estimation.clock import CLOCK
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import random_walk
-from ...estimation.quality import FaultTest
+from ...estimation.quality import FaultTest, Findings
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
 from ..config import Config
@@ -14,7 +15,7 @@ from ..dynamics import clock_model, motion_model
 from ..reporting import LocalMotion, local_motion, sky_of, true_time_ns
 from ..sight import Sight
 from ..sky_model import Signals
-from ..solution import FaultKind, Solution, Status
+from ..solution import Fault, FaultKind, Solution, Status
 from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
 from .selection import delay_group
 from .snapshot import Snapshot
@@ -59,7 +60,7 @@ class PlainEstimator:
             self._update(step)
         else:
             self._coast()
-        if step.used.any():
+        if np.count_nonzero(step.used):
             self.updated_ns = self.time_ns
         self.agreement = step.agreement
         solution = self._solution(step)
@@ -70,9 +71,9 @@ class PlainEstimator:
         """Wide priors around the snapshot, so that its epoch can be used again without counting twice."""
         epoch, position_m = sight.signals.epoch, sight.site.position_ecef_m
         group = delay_group(sight.signals)
-        self._clock_group = group.min()
+        self._clock_group = int(group.min())
         residual_m = epoch.pseudorange_m - sight.pseudorange_m(position_m)
-        bias_m = np.median(residual_m[group == self._clock_group])
+        bias_m = median(residual_m[group == self._clock_group])
         self.filter.add(POSITION, position_m, _START_SIGMA_M)
         self.filter.add(VELOCITY, np.zeros(3), _START_SPEED_SIGMA_MPS)
         self.filter.add(CLOCK, np.array([bias_m, 0.0]), np.array([_START_SIGMA_M, _OSCILLATOR_SIGMA_MPS]))
@@ -97,28 +98,25 @@ class PlainEstimator:
         factor = noise_factor(sight, config.weighting, RANGE_RATE_DECADE_DB)
         measured, rows = self._range_rate_rows(sight, config.range_rate_sigma_mps * factor)
         if len(measured):
-            jumps, kinds = self._jumps(step, FaultKind.DRIFT_JUMP, dynamics=True)
-            step.note(self.filter.update(rows, self._test, jumps), FaultKind.DOPPLER, measured, kinds)
+            findings = self._take(step, rows, self._test, FaultKind.DRIFT_JUMP, dynamics=True)
+            step.note(findings, FaultKind.DOPPLER, measured)
 
         noise_m = config.pseudorange_sigma_m * noise_factor(sight, config.weighting)
         rows = self._pseudorange_rows(sight, np.hypot(noise_m, _MODEL_SIGMA_M))
-        jumps, kinds = self._jumps(step, FaultKind.CLOCK_JUMP, dynamics=not len(measured))
-        findings = self.filter.update(rows, self._test, jumps)
-        step.note_pseudoranges(findings, rows.variance, kinds)
+        findings = self._take(step, rows, self._test, FaultKind.CLOCK_JUMP, dynamics=not len(measured))
+        step.note_pseudoranges(findings, rows.variance)
         step.used[:] = True
         step.used[findings.outliers] = False
 
     def _add_group_biases(self, sight: Sight) -> None:
         group = delay_group(sight.signals)
-        new = ~self.filter.has(GROUP_BIAS, group) & (group != self._clock_group)
-        if new.any():
-            keys = np.unique(group[new])
-            self.filter.add(GROUP_BIAS, np.zeros(len(keys)), _GROUP_BIAS_SIGMA_M, keys)
+        if new := set(group.tolist()).difference(self.filter.keys(GROUP_BIAS).tolist(), [self._clock_group]):
+            self.filter.add(GROUP_BIAS, np.zeros(len(new)), _GROUP_BIAS_SIGMA_M, np.array(sorted(new)))
 
     def _pseudorange_rows(self, sight: Sight, sigma_m: np.ndarray) -> Rows:
         filter = self.filter
         group = delay_group(sight.signals)
-        biased = np.flatnonzero(group != self._clock_group)
+        biased = indices(group != self._clock_group)
         H = np.zeros((len(sight), len(filter)))
         H[:, filter.index(CLOCK)[0]] = 1.0
         H[biased, filter.index(GROUP_BIAS, group[biased])] = 1.0
@@ -136,24 +134,29 @@ class PlainEstimator:
         H[:, filter.index(VELOCITY)] = -sight.direction
         H[:, filter.index(CLOCK)[1]] = 1.0
         rows = Rows(H, measured_mps - rate_mps - filter[CLOCK][1], sigma_mps**2)
-        measured = np.flatnonzero(np.isfinite(measured_mps) & self.config.use_doppler)
+        measured = indices(np.isfinite(measured_mps) & self.config.use_doppler)
         return measured, rows if len(measured) == len(sight) else rows.select(measured)
 
-    def _jumps(
-        self, step: Step, clock_kind: FaultKind | None, dynamics: bool
-    ) -> tuple[np.ndarray, list[FaultKind]]:
-        """The directions in which the state may have jumped since the last epoch, and their names."""
-        directions = np.zeros((len(self.filter), 0))
-        if dynamics:
-            directions = self._motion.jumps(self.filter, step.dt_s, step.sight.site.rot_enu_from_ecef)
-        kinds = [FaultKind.DYNAMICS] * directions.shape[1]
-        if clock_kind is None:
-            return directions, kinds
-        clock = np.zeros((len(self.filter), 1))
-        clock[self.filter.index(CLOCK), 0] = (
-            (1, 0) if clock_kind is FaultKind.CLOCK_JUMP else (step.dt_s / 2, 1)
-        )
-        return np.concatenate([directions, clock], axis=1), [*kinds, clock_kind]
+    def _take(
+        self, step: Step, rows: Rows, test: FaultTest | None, clock_kind: FaultKind | None, dynamics: bool
+    ) -> Findings:
+        """Update, with the given jumps among the hypotheses, and note those that are found."""
+        findings = self.filter.update(rows, test, lambda: self._jumps(step, clock_kind, dynamics))
+        if findings.jumps:
+            for jump, size in findings.jump_sizes.items():
+                step.faults.append(Fault(clock_kind if clock_kind and not jump else FaultKind.DYNAMICS, size))
+        return findings
+
+    def _jumps(self, step: Step, clock_kind: FaultKind | None, dynamics: bool) -> np.ndarray:
+        """The directions in which the state may have jumped since the last epoch, the clock's first."""
+        directions = np.zeros((len(self.filter), 1 if clock_kind else 0))
+        if clock_kind:
+            is_bias = clock_kind is FaultKind.CLOCK_JUMP
+            directions[self.filter.index(CLOCK), 0] = (1, 0) if is_bias else (step.dt_s / 2, 1)
+        if not dynamics:
+            return directions
+        motion = self._motion.jumps(self.filter, step.dt_s, step.sight.site.rot_enu_from_ecef)
+        return np.concatenate([directions, motion], axis=1)
 
     def _motion_estimate(self) -> LocalMotion:
         return local_motion(self.filter)
@@ -162,7 +165,7 @@ class PlainEstimator:
         bias_m, drift_mps = self.filter[CLOCK].tolist()
         return Solution(
             true_time_ns(self.time_ns, bias_m),
-            Status.STANDALONE if step.used.any() else Status.COASTING,
+            Status.STANDALONE if np.count_nonzero(step.used) else Status.COASTING,
             *self._motion_estimate(),
             clock_bias_m=bias_m,
             clock_drift_mps=drift_mps,

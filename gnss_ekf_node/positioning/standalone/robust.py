@@ -1,47 +1,51 @@
 """The default estimator: the plain filter, made to cope with streets and to know its own error."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ...estimation.clock import CLOCK
+from ...arrays import distinct, first_of_each, median
+from ...estimation.clock import CLOCK, ClockModel
 from ...estimation.filter import Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import remember
 from ...estimation.quality import FaultTest
-from ...estimation.robust import cauchy, outliers_against, reweight
+from ...estimation.robust import RobustFit, cauchy, reweight
+from ..config import Config
 from ..reporting import LocalMotion
 from ..sight import Sight
-from ..slips import median
 from ..solution import Fault, FaultKind
 from .carrier import PREVIOUS_POSITION, CarrierDifferences
-from .clock_watch import ClockWatch, release
+from .clock_watch import FREE_CLOCK_M2, ClockWatch, release
 from .lasting import LastingErrors
 from .noise import LearntNoise, misfit
 from .plain import GROUP_BIAS, PlainEstimator
-from .selection import delay_group, first_of_each
+from .selection import delay_group
 from .step import Step
 from .stops import Stops
 
 _RATE_INFLATION = cauchy(1.5)
 _RATE_LASTS_S = 1.0
 # A reflection is late, never early: a late signal soon loses its weight, and an early one is believed.
-_CODE_INFLATION = cauchy(1.0, negative_scale=3.2)
-_BETWEEN_BANDS_M, _UNKNOWN_DELAY_M = 0.8, 5.0
+_CODE_INFLATION = cauchy(1.0, negative_scale=3.0)
+_BETWEEN_BANDS_M, _UNKNOWN_DELAY_M = 1.0, 5.0
 # The code's remaining noise lasts about a second on the move, and several at rest.
 _CODE_LASTS_S, _CODE_LASTS_AT_REST_S, _REST_MPS = 1.0, 7.0, 0.5
 _GROSS_M = 100.0
 _LEFT_OUT_SIGMAS = 10.0
-_FREE_CLOCK_M2 = 1e4
 # The error budget. The filter takes reflections as independent, but one street bends many the same way;
 # and the broadcast frame, the antenna and the tides move the position with no residual at all.
 _MISFIT_GAIN = 0.7
 _UNSEEN_M2 = np.diag([0.5, 0.5, 1.2]) ** 2
-_VELOCITY_GAIN = 2.0
+_VELOCITY_GAIN = 1.7
 
 
 class RobustEstimator(PlainEstimator):
+    def configure(self, config: Config) -> None:
+        super().configure(config)
+        # For rows whose outliers have lost their weight, so that only jumps are left to find.
+        self._jump_test = self._test and FaultTest(config.false_alarm_probability, blame_measurements=False)
+
     def _start(self, sight: Sight) -> None:
         super()._start(sight)
         self._noise = LearntNoise()
@@ -68,9 +72,8 @@ class RobustEstimator(PlainEstimator):
         return transitions
 
     def _clock_transition(self, dt_s: float) -> Transition:
-        loosened = replace(
-            self._clock, bias_psd_m2ps=self._clock.bias_psd_m2ps + self._clock_watch.extra_psd_m2ps
-        )
+        bias_psd_m2ps = self._clock.bias_psd_m2ps + self._clock_watch.extra_psd_m2ps
+        loosened = ClockModel(bias_psd_m2ps, self._clock.drift_psd_m2ps3)
         return loosened.transition(self.filter, dt_s, self._motion.INTEGRATES)
 
     def _coast(self) -> None:
@@ -92,14 +95,14 @@ class RobustEstimator(PlainEstimator):
         )
         if not len(measured):
             return False
-        predicted = self.filter.predicted_covariance(rows)
-        variance, residual = reweight(rows, predicted, _RATE_INFLATION)
+        fit = reweight(rows, self.filter.predicted_covariance(rows), _RATE_INFLATION)
         if self._test:
-            step.note(outliers_against(self._test, rows, predicted, variance), FaultKind.DOPPLER, measured)
-        residual_sigmas = residual / np.sqrt(rows.variance)
+            step.note(fit.outliers(self._test), FaultKind.DOPPLER, measured)
+        residual_sigmas = fit.residual / np.sqrt(rows.variance)
         # Where many range rates are off, those that fit are less to be trusted too.
-        variance *= (1 + misfit(residual_sigmas)) * max(1.0, _RATE_LASTS_S / (step.dt_s or _RATE_LASTS_S))
-        self._take(step, rows._replace(variance=variance), FaultKind.DRIFT_JUMP, dynamics=True)
+        doubt = (1 + misfit(residual_sigmas)) * max(1.0, _RATE_LASTS_S / (step.dt_s or _RATE_LASTS_S))
+        rows = Rows(rows.jacobian, rows.innovation, fit.variance * doubt)
+        self._take(step, rows, self._jump_test, FaultKind.DRIFT_JUMP, dynamics=True)
         self._noise.learn_range_rates(
             residual_sigmas, step.sight.signals.epoch.satellite[measured], self._speed_mps
         )
@@ -113,7 +116,7 @@ class RobustEstimator(PlainEstimator):
         if not self._test:
             del step.faults[noted:]
         if rows is not None:
-            self._take(step, rows, None, test_dynamics)
+            self._take(step, rows, self._jump_test if test_dynamics else None, None, dynamics=True)
         return rows is not None
 
     def _update_pseudoranges(self, step: Step, speed_mps: float, test_dynamics: bool) -> None:
@@ -124,53 +127,44 @@ class RobustEstimator(PlainEstimator):
         variance_m2 += _BETWEEN_BANDS_M**2 * ~first_of_each(sight.signals.epoch.satellite)
         variance_m2 += _UNKNOWN_DELAY_M**2 * np.isnan(sight.signals.satellites.group_delay_m)
         rows = Rows(H + lasting, innovation_m - lasting @ self.filter.mean - delay_m, variance_m2)
-        rows, predicted_m2, variance_m2, residual_m = self._reweight_pseudoranges(step, rows)
+        fit, innovation_m = self._fit_pseudoranges(step, rows)
 
         if self._test:
-            step.note_pseudoranges(
-                outliers_against(self._test, rows, predicted_m2, variance_m2), rows.variance
-            )
-        step.used[:] = residual_m**2 < _LEFT_OUT_SIGMAS**2 * (rows.variance + 1.0)
-        self._noise.learn_pseudoranges(residual_m / sigma_m)
-        if step.dt_s:  # the variance of white noise that tells as much, so that the rate does not matter
-            lasts_s = _CODE_LASTS_S + _CODE_LASTS_AT_REST_S / (1 + speed_mps / _REST_MPS)
-            variance_m2 = variance_m2 / math.tanh(step.dt_s / (2 * lasts_s))
-        self._take(step, rows._replace(variance=variance_m2), None, test_dynamics)
+            step.note_pseudoranges(fit.outliers(self._test), variance_m2)
+        step.used[:] = fit.residual**2 < _LEFT_OUT_SIGMAS**2 * (variance_m2 + 1.0)
+        self._noise.learn_pseudoranges(fit.residual / sigma_m)
+        # White noise of this much more variance tells as much as the real one, so the rate does not matter.
+        lasts_s = _CODE_LASTS_S + _CODE_LASTS_AT_REST_S / (1 + speed_mps / _REST_MPS)
+        repetition = 1 / math.tanh(step.dt_s / (2 * lasts_s)) if step.dt_s else 1.0
+        rows = Rows(rows.jacobian, innovation_m, fit.variance * repetition)
+        self._take(step, rows, self._jump_test if test_dynamics else None, None, dynamics=True)
 
-    def _reweight_pseudoranges(
-        self, step: Step, rows: Rows
-    ) -> tuple[Rows, np.ndarray, np.ndarray, np.ndarray]:
-        """The rows after any clock jump, H P H', the robust variances and the residuals."""
-        best = rows.variance.argsort()[: max(3, len(rows.variance) // 2)]
-        centred_m = rows.innovation - median(rows.innovation[best])
-        gross_m = np.maximum(abs(centred_m) - _GROSS_M, 0.0)
-        if gross_m.any():
-            followed_m = self._follow_group_jumps(step.sight, centred_m)
-            rows, centred_m = rows._replace(innovation=rows.innovation - followed_m), centred_m - followed_m
-            gross_m = np.maximum(abs(centred_m) - _GROSS_M, 0.0)
+    def _fit_pseudoranges(self, step: Step, rows: Rows) -> tuple[RobustFit, np.ndarray]:
+        """The robust fit, and the innovations that are left once the clock's jumps have been followed."""
+        H, innovation_m, variance_m2 = rows
+        centre_m = median(innovation_m[variance_m2.argsort()[: max(3, len(variance_m2) // 2)]])
+        gross_m: np.ndarray | float = 0.0
+        if np.count_nonzero(abs(innovation_m - centre_m) > _GROSS_M):
+            innovation_m = innovation_m - self._follow_group_jumps(step.sight, innovation_m - centre_m)
+            gross_m = np.maximum(abs(innovation_m - centre_m) - _GROSS_M, 0.0)
         # The weights are found with the clock set free, so that a clock's misstep is not blamed on the sky.
-        predicted_m2 = self.filter.predicted_covariance(rows)
-        variance_m2, residual_m = reweight(
-            rows._replace(innovation=centred_m),
-            predicted_m2 + _FREE_CLOCK_M2,
+        fit = reweight(
+            Rows(H, innovation_m - centre_m, variance_m2),
+            self.filter.predicted_covariance(rows) + FREE_CLOCK_M2,
             _CODE_INFLATION,
             iterations=4 if step.dt_s else 12,
-            first_variance=rows.variance + gross_m**2,
+            head_start=gross_m**2,
         )
-        weighted = rows._replace(variance=variance_m2)
-        risk = self.config.false_alarm_probability
-        if step.dt_s and (jump_m := self._clock_watch.jump_m(weighted, predicted_m2, step.dt_s, risk)):
-            if self._test:
-                step.faults.append(Fault(FaultKind.CLOCK_JUMP, jump_m))
-            rows = rows._replace(innovation=rows.innovation - jump_m)
-            predicted_m2 = predicted_m2 + _FREE_CLOCK_M2
-        return rows, predicted_m2, variance_m2, residual_m
+        jump_m = self._clock_watch.jump_m(fit, centre_m, step.dt_s, self.config.false_alarm_probability)
+        if jump_m and self._test:
+            step.faults.append(Fault(FaultKind.CLOCK_JUMP, jump_m))
+        return fit, innovation_m - jump_m
 
     def _follow_group_jumps(self, sight: Sight, centred_m: np.ndarray) -> np.ndarray:
         """Where all signals of a group are grossly off alike, its delay in the receiver has changed."""
         filter, group = self.filter, delay_group(sight.signals)
         followed_m = np.zeros(len(group))
-        for key in np.unique(group[abs(centred_m) > _GROSS_M]):
+        for key in distinct(group[abs(centred_m) > _GROSS_M]):
             members = group == key
             offset_m = median(centred_m[members])
             alike = np.count_nonzero(abs(centred_m[members] - offset_m) < _GROSS_M / 2)
@@ -185,15 +179,6 @@ class RobustEstimator(PlainEstimator):
             release(filter, states, np.where(np.arange(len(states)), -1.0, 1.0), offset_m)
             followed_m[members] = offset_m
         return followed_m
-
-    def _take(self, step: Step, rows: Rows, clock_kind: FaultKind | None, dynamics: bool) -> None:
-        """Update with rows whose outliers have lost their weight, so that only jumps are left to find."""
-        if self._test is None or not (clock_kind or dynamics):
-            self.filter.update(rows)
-            return
-        jumps, kinds = self._jumps(step, clock_kind, dynamics)
-        test = FaultTest(self._test.false_alarm_probability, blame_measurements=False)
-        step.note(self.filter.update(rows, test, jumps), FaultKind.DYNAMICS, np.zeros(0), kinds)
 
     def _motion_estimate(self) -> LocalMotion:
         site, velocity_mps, position_m2, velocity_m2ps2 = super()._motion_estimate()

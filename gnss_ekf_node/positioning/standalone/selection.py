@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...arrays import first_of_each, indices
 from ...gnss.arcs import LAST_BEIDOU_2
 from ...gnss.signals import CODE_COUNT, SATELLITES_PER_SYSTEM, System, parse_code
 from ..sky_model import Signals
@@ -27,18 +28,12 @@ def choose(signals: Signals, both_bands: bool) -> Signals:
     """Each satellite's best signal on the primary band, and on a second one if wanted."""
     satellite = signals.epoch.satellite
     rank = _RANK[satellite // SATELLITES_PER_SYSTEM, signals.epoch.code]
-    rows = np.flatnonzero(rank < (_UNUSED if both_bands else _SECOND_BAND))
-    order = (satellite * _UNUSED + rank)[rows]
-    rows = rows[order.argsort()]
-    best = first_of_each((satellite * 2 + rank // _SECOND_BAND)[rows])
-    return signals if best.sum() == len(signals) else signals.select(np.sort(rows[best]))
-
-
-def first_of_each(sorted_keys: np.ndarray) -> np.ndarray:
-    """A mask of the rows whose key differs from the one before."""
-    first = np.ones(len(sorted_keys), bool)
-    first[1:] = sorted_keys[1:] != sorted_keys[:-1]
-    return first
+    rows = indices(rank < (_UNUSED if both_bands else _SECOND_BAND))
+    key = (satellite * _UNUSED + rank)[rows]
+    order = key.argsort()
+    rows = rows[order[first_of_each(key[order] // _SECOND_BAND)]]
+    rows.sort()
+    return signals if len(rows) == len(signals) else signals.select(rows)
 
 
 def _families() -> np.ndarray:
@@ -48,9 +43,9 @@ def _families() -> np.ndarray:
     return np.where(system == System.QZSS, System.GPS, family)
 
 
-_FAMILY = _families()
+_FAMILY_KEY = _families() * CODE_COUNT
 
 
 def delay_group(signals: Signals) -> np.ndarray:
     """One key for the signals that the receiver's clock reads alike. GPS L1 C/A has the lowest."""
-    return _FAMILY[signals.epoch.satellite] * CODE_COUNT + signals.epoch.code
+    return _FAMILY_KEY[signals.epoch.satellite] + signals.epoch.code

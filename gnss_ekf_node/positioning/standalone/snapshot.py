@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import distinct, first_of_each, median
 from ...estimation.quality import FaultTest
 from ...gnss.frames import Site
 from ..config import Config
 from ..sight import Sight, line_of_sight
 from ..sky_model import Signals
 from ..weighting import noise_factor
-from .selection import delay_group, first_of_each
+from .selection import delay_group
 
 _ITERATIONS = 12
 _SETTLED_M = 1.0
@@ -20,6 +21,7 @@ _MAX_SIGMA_M = 150.0
 _NOISE_MARGIN = 3.0
 _MODEL_SIGMA_M = 3.0
 _ROUGH_SIGMA_M = 150.0
+_CLEAN_SIGMAS, _CLEAN_SHARE = 1.0, 0.85
 _TEST = FaultTest(1e-3)
 
 
@@ -27,6 +29,7 @@ _TEST = FaultTest(1e-3)
 class Snapshot:
     site: Site
     covariance_ecef_m2: np.ndarray
+    clean: bool  # nearly all signals fit it as well as signals under an open sky would
 
 
 def snapshot(signals: Signals, config: Config) -> Snapshot | None:
@@ -44,13 +47,14 @@ def snapshot(signals: Signals, config: Config) -> Snapshot | None:
         fit = _checked_fit(sight.signals, sight.direction, residual_m, np.hypot(noise_m, _MODEL_SIGMA_M))
         if fit is None:
             return None
-        step_m, covariance_m2, _ = fit
+        step_m, covariance_m2, left_sigmas = fit
         position_m = position_m + step_m
         if np.linalg.norm(step_m) < _SETTLED_M:
             site = Site.at(position_m)
             on_earth = _HEIGHT_LIMITS_M[0] < site.height_m < _HEIGHT_LIMITS_M[1]
             sharp = np.trace(covariance_m2) < _MAX_SIGMA_M**2
-            return Snapshot(site, covariance_m2) if on_earth and sharp else None
+            clean = bool(np.mean(abs(left_sigmas) < _CLEAN_SIGMAS) >= _CLEAN_SHARE)
+            return Snapshot(site, covariance_m2, clean) if on_earth and sharp else None
     return None
 
 
@@ -68,10 +72,10 @@ def _rough_position_m(signals: Signals) -> tuple[np.ndarray, Signals] | None:
         fit = _checked_fit(signals, direction, pseudorange_m - range_m, np.full(len(signals), sigma_m))
         if fit is None:
             return None
-        step_m, _, sound = fit
+        step_m, _, left_sigmas = fit
         position_m = position_m + step_m
         if sigma_m == _ROUGH_SIGMA_M:
-            return position_m, signals.select(sound)
+            return position_m, signals.select(np.isfinite(left_sigmas))
         # The linearisation errs by about the step squared over the range.
         sigma_m = max(_ROUGH_SIGMA_M, min(1e6, float(step_m @ step_m) / 1e7))
     return None
@@ -80,14 +84,17 @@ def _rough_position_m(signals: Signals) -> tuple[np.ndarray, Signals] | None:
 def _checked_fit(
     signals: Signals, direction: np.ndarray, residual_m: np.ndarray, sigma_m: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """The step in position, its covariance and a mask of the sound rows; None if they cannot be checked."""
+    """The step in position, its covariance and the residuals in sigmas, infinite for the rows left out.
+
+    None if the rows cannot be checked.
+    """
     group = delay_group(signals)
-    clocks = group[:, None] == np.unique(group)
+    clocks = group[:, None] == distinct(group)
     design = np.column_stack([-direction, clocks]) / sigma_m[:, None]
     count, unknowns = design.shape
     if count <= unknowns or np.linalg.matrix_rank(design) < unknowns:
         return None
-    misfit = (residual_m - np.median(residual_m)) / sigma_m
+    misfit = (residual_m - median(residual_m)) / sigma_m
     projector = np.eye(count) - design @ np.linalg.pinv(design)
     # A satellite alone in its group is absorbed by its clock: rounding must not make it testable.
     projector[abs(projector) < 1e-9] = 0.0
@@ -98,5 +105,6 @@ def _checked_fit(
     spare = sound.sum() - unknowns
     if not findings.passed or spare < (2 if findings.outliers else 1):
         return None
-    inverse = np.linalg.pinv(design[sound])[:3]
-    return inverse @ misfit[sound], inverse @ inverse.T, sound
+    inverse = np.linalg.pinv(design[sound])
+    step = inverse @ misfit[sound]
+    return step[:3], inverse[:3] @ inverse[:3].T, np.where(sound, misfit - design @ step, np.inf)

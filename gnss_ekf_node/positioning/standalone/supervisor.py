@@ -77,7 +77,7 @@ class Standalone:
             return None
         self._checked_ns = signals.epoch.time_ns
         other = snapshot(signals, self._config)
-        if other is None:
+        if other is None or not other.clean:  # reflections mislead a snapshot sooner than the filter
             return None
         rotation = solution.site.rot_enu_from_ecef
         covariance_m2 = solution.position_covariance_enu_m2 + rotation @ other.covariance_ecef_m2 @ rotation.T

@@ -1,0 +1,33 @@
+"""Array helpers for the hot path. On fifty values, numpy's own spend most of their time in wrappers."""
+
+import numpy as np
+
+
+def median(values: np.ndarray) -> float:
+    """Of the finite values, and zero of none."""
+    ordered = values[np.isfinite(values)]
+    ordered.sort()
+    count = len(ordered)
+    return (ordered.item((count - 1) // 2) + ordered.item(count // 2)) / 2 if count else 0.0
+
+
+def indices(mask: np.ndarray) -> np.ndarray:
+    """Where a one-dimensional mask is true."""
+    return mask.nonzero()[0]
+
+
+def first_of_each(sorted_keys: np.ndarray) -> np.ndarray:
+    """A mask of the rows whose key differs from the one before."""
+    first = np.empty(len(sorted_keys), bool)
+    first[:1] = True
+    first[1:] = sorted_keys[1:] != sorted_keys[:-1]
+    return first
+
+
+def count_distinct(keys: np.ndarray) -> int:
+    return len(set(keys.tolist()))
+
+
+def distinct(keys: np.ndarray) -> np.ndarray:
+    """Each key once, in ascending order."""
+    return np.array(sorted(set(keys.tolist())), keys.dtype)
