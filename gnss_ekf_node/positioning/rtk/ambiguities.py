@@ -43,6 +43,12 @@ class Ambiguities:
     def known(self, key: np.ndarray) -> np.ndarray:
         return self._filter.has(AMBIGUITY, key)
 
+    def held(self, key: np.ndarray) -> np.ndarray:
+        return self.table["held"][self.place(key)]
+
+    def hold(self, key: np.ndarray) -> None:
+        self.table["held"][self.place(key)] = True
+
     def drop_ended(self, key: np.ndarray, arc: np.ndarray, time_ns: int) -> None:
         """Given the carriers of this epoch, forget those that are on a new arc or long gone."""
         known = self.known(key)
@@ -98,6 +104,16 @@ class Ambiguities:
         matrix[rows, self._filter.index(AMBIGUITY, reference)] = 1.0
         matrix[rows, self._filter.index(AMBIGUITY, key)] = 1.0
         return matrix
+
+    def shifts(self, key: np.ndarray) -> np.ndarray:
+        """How the states move, (n, m), when one of these single differences gains a cycle and no other does."""
+        place, table = self.place(key), self.table
+        follows = (group_of(table["key"])[:, None] == group_of(key)) & table["reference"][place]
+        block = np.where(follows, -1.0, 0.0)
+        block[place, np.arange(len(key))] = 1.0
+        directions = np.zeros((len(self._filter), len(key)))
+        directions[self._filter.index(AMBIGUITY)] = block
+        return directions
 
     def _change_reference(self, old: int, heirs: np.ndarray) -> Transition:
         """The same ambiguities against the surest of the heirs: a linear map, so nothing is lost."""

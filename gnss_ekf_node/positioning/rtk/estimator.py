@@ -68,9 +68,10 @@ class RtkEstimator:
         filter.add(CLOCKS, np.zeros(3), _CLOCK_SIGMAS)
         self._atmosphere = Atmosphere(filter)
         self._ambiguities = Ambiguities(filter)
-        self.fixer = Fixer(filter, self._ambiguities)
+        self.fixer = Fixer(filter, self._ambiguities, self._atmosphere)
         self._code_noise = CodeNoise()
         self._code_clock_m = 0.0
+        self._carried = False
 
     def configure(self, config: Config) -> None:
         self._config = config
@@ -90,6 +91,7 @@ class RtkEstimator:
         if self._config.use_doppler:
             self._update_doppler(step)
         self._update_carrier(step)
+        self._carried = step.carriers.checks_itself
         return step
 
     def _predict(self, step: Step) -> None:
@@ -127,7 +129,11 @@ class RtkEstimator:
         rows = Rows(H, innovation_m, self._code_noise.variance_m2(differences))
         speed_mps = float(np.linalg.norm(filter[VELOCITY]))
         outcome = robust_update(
-            filter, rows, self._test, LATE, self._code_noise.news(differences, step.dt_s, speed_mps)
+            filter,
+            rows,
+            self._test,
+            LATE,
+            self._code_noise.news(differences, step.dt_s, speed_mps, self._carried),
         )
         step.test_ratio = outcome.test_ratio
         step.used[outcome.outliers] = False
@@ -171,9 +177,8 @@ class RtkEstimator:
         step.carriers = Strength.of(key)
         if self._config.fix_ambiguities:
             whole = tracked[differences.whole[tracked]]
-            variance_m2 = differences.carrier_variance_m2[whole]
-            self.fixer.fix(differences.key[whole], variance_m2, self._config.ambiguity_ratio, self.time_ns)
-        step.held = Strength.of(key[ambiguities.table["held"][ambiguities.place(key)]])
+            self.fixer.fix(differences, whole, self._config.ambiguity_ratio, self.time_ns)
+        step.held = Strength.of(key[ambiguities.held(key)])
 
     def _carrier_rows(self, differences: Differences, rows: np.ndarray) -> tuple[Rows, float]:
         """The rows of carriers that have an ambiguity, and the clock that was taken out of them."""
