@@ -17,7 +17,7 @@ from gnss_ekf_node import Navigator
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.simulation.drive import Drive, simulate
 
-from .harness import print_table
+from .harness import print_rows
 
 PARTS = 8
 MAX_ASYMMETRY = 1e-9
@@ -56,24 +56,21 @@ def steps(drive: Drive) -> Iterator[Step]:
         cpu_s = 0.0
 
 
+def summary(part: list[Step]) -> list[str]:
+    cpu_s, signals, states, error_m, asymmetry, least = np.array(part).T
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 977)
+    cells = [f"{1e3 * cpu_s.mean():.2f}", f"{peak_mb:.1f}", f"{signals.mean():.0f}", f"{states.mean():.0f}"]
+    return [*cells, f"{np.percentile(error_m, 95):.2f}", f"{asymmetry.max():.0e}", f"{least.min():.1e}"]
+
+
 def main(hours: float = 24.0) -> None:
     epochs_a_part = round(hours * 3600 / PARTS)
     day = steps(simulate(seed=1, duration_s=epochs_a_part * PARTS, faults=False))
-    rows = [["until hour", "CPU ms an epoch", "peak MB", "signals", "states", "95 % error m"]]
-    rows[0] += ["asymmetry", "least eigenvalue"]
-    for part in range(1, PARTS + 1):
-        values = np.array(list(islice(day, epochs_a_part)))
-        cpu_s, signals, states, error_m, asymmetry, least = values.T
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            1e6 if sys.platform == "darwin" else 977
-        )
-        cells = [f"{hours * part / PARTS:g}", f"{1e3 * cpu_s.mean():.2f}", f"{peak_mb:.1f}"]
-        cells += [f"{signals.mean():.0f}", f"{states.mean():.0f}", f"{np.percentile(error_m, 95):.2f}"]
-        rows.append([*cells, f"{asymmetry.max():.0e}", f"{least.min():.1e}"])
-    print_table(rows)
-    print(
-        "Asymmetry and eigenvalue are the worst of the filter's correlation matrix, checked at every epoch."
-    )
+    header = ["until hour", "CPU ms an epoch", "peak MB", "signals", "states", "95 % error m"]
+    ends_h = (f"{hours * part / PARTS:g}" for part in range(1, PARTS + 1))
+    rows = ([end_h, *summary(list(islice(day, epochs_a_part)))] for end_h in ends_h)
+    print_rows([*header, "asymmetry", "least eigenvalue"], rows)
+    print("Asymmetry and eigenvalue are the correlation matrix's worst, checked at every epoch.")
 
 
 if __name__ == "__main__":

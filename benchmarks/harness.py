@@ -7,10 +7,11 @@ import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NoReturn
@@ -105,8 +106,13 @@ def race(commands: Mapping[str, Command], rounds: int) -> dict[str, Cost]:
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     """As Markdown, with the first row as its header."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print_rows(rows[0], rows[1:], [max(map(len, column)) for column in zip(*rows, strict=True)])
+
+
+def print_rows(header: Sequence[str], rows: Iterable[Sequence[str]], widths: Sequence[int] = ()) -> None:
+    """The same table, each row as soon as it is there."""
+    widths = widths or [len(heading) for heading in header]
     rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
-    for label, *cells in (rows[0], rule, *rows[1:]):
+    for label, *cells in chain([header, rule], rows):
         padded = [label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]
         print(f"| {' | '.join(padded)} |", flush=True)
