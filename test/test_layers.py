@@ -8,7 +8,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "gnss_ekf_node"
 LAYERS = ("estimation", "gnss", "formats", "positioning", "simulation", "ros", "cli")
-FOR_ALL = ("errors", "blas", "__version__")
+FOR_ALL = ("arrays", "blas", "errors", "__version__")
 # Earlier in the order, and still none of this folder's business.
 STRANGERS = {"formats": {"estimation"}, "positioning": {"formats"}, "ros": {"estimation"}}
 
@@ -48,3 +48,9 @@ def test_only_ros_imports_ros(layer):
 
 def test_the_oracles_stay_in_the_tests():
     assert not {parts[0] for _, parts in imports(PACKAGE)} & {"pyrtklib5", "pyubx2", "pyrtcm", "filterpy"}
+
+
+def test_the_modules_that_all_share_import_no_layer():
+    shared = [path for path in PACKAGE.glob("*.py") if path.stem in FOR_ALL]
+    names = [name for path in shared for name in imported_names(path)]
+    assert [name for name in names if name.startswith(f"{PACKAGE.name}.")] == []
