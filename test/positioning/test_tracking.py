@@ -197,6 +197,8 @@ def test_on_a_station_the_ionosphere_follows_the_carriers_up_to_a_constant(data,
     arcs = [np.array(pairs)[60:] for pairs in series.values() if len(pairs) == 240]
     assert len(arcs) >= 8 and max(np.ptp(arc[:, 1]) for arc in arcs) > 1.0
     assert np.median([np.std(arc[:, 0] - arc[:, 1]) for arc in arcs]) < limit_m
+    filtered_m, carriers_m = np.concatenate([arc - arc.mean(axis=0) for arc in arcs]).T
+    assert filtered_m @ carriers_m / (carriers_m @ carriers_m) == pytest.approx(1, abs=0.15)
 
 
 @settings(max_examples=10)
