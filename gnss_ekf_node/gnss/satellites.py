@@ -13,12 +13,19 @@ from .signals import BAND_COUNT, CODES_PER_BAND, SATELLITE_COUNT
 
 # A polynomial through seven Chebyshev nodes follows ten minutes of any of these orbits to 0.1 mm.
 # The windows are fixed in GPS time, so a result does not depend on when the run began.
-_WINDOW_NS = 600 * SECOND_NS
-_HALF_WINDOW_S = _WINDOW_NS / SECOND_NS / 2
+WINDOW_NS = 600 * SECOND_NS
+HALF_WINDOW_S = WINDOW_NS / SECOND_NS / 2
 _TERMS = 7
 _NODES = -np.cos((np.arange(_TERMS) + 0.5) * np.pi / _TERMS)
+NODES_S = _NODES * HALF_WINDOW_S
 _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
-_FIT_RATE = np.diag(np.arange(1.0, _TERMS), 1) @ _FIT / _HALF_WINDOW_S
+_FIT_RATE = np.diag(np.arange(1.0, _TERMS), 1) @ _FIT / HALF_WINDOW_S
+
+
+def polynomials(position_ecef_m: np.ndarray, clock_m: np.ndarray) -> np.ndarray:
+    """The table's coefficients for one satellite or many, from their states at NODES_S."""
+    samples = np.concatenate([position_ecef_m, clock_m[..., None]], axis=-1)
+    return np.concatenate([_FIT @ samples, _FIT_RATE @ samples], axis=-1)
 
 
 class SatelliteStates(NamedTuple):
@@ -55,7 +62,7 @@ class SatelliteTable:
 
     def usable(self, satellite: np.ndarray, time_ns: int) -> np.ndarray:
         """Which of these satellites have a healthy orbit and clock at this time."""
-        window = time_ns // _WINDOW_NS
+        window = time_ns // WINDOW_NS
         stale = self._window[satellite] != window
         if np.count_nonzero(stale):
             for one in set(satellite[stale].tolist()):
@@ -69,10 +76,10 @@ class SatelliteTable:
         coefficients = self._coefficients[satellite]
         # The pseudorange holds the receiver's clock bias, so this is GPS time whatever that bias is.
         # The satellite's clock at the window's middle is good to 30 ns here, or 0.1 mm.
-        since_middle_s = (time_ns % _WINDOW_NS) / SECOND_NS - _HALF_WINDOW_S
+        since_middle_s = (time_ns % WINDOW_NS) / SECOND_NS - HALF_WINDOW_S
         transmit_s = since_middle_s - (pseudorange_m + coefficients[:, 0, 3]) / SPEED_OF_LIGHT_MPS
         powers = np.empty((len(transmit_s), 1, _TERMS))
-        powers[:, 0, 0], powers[:, 0, 1:] = 1.0, transmit_s[:, None] / _HALF_WINDOW_S
+        powers[:, 0, 0], powers[:, 0, 1:] = 1.0, transmit_s[:, None] / HALF_WINDOW_S
         values = (np.multiply.accumulate(powers, axis=2) @ coefficients)[:, 0]
         return SatelliteStates(
             position_ecef_m=values[:, :3],
@@ -85,13 +92,12 @@ class SatelliteTable:
         )
 
     def _fit(self, satellite: int, window: int) -> None:
-        arc = self._source.arc(satellite, window * _WINDOW_NS + _WINDOW_NS // 2, _NODES * _HALF_WINDOW_S)
+        arc = self._source.arc(satellite, window * WINDOW_NS + WINDOW_NS // 2, NODES_S)
         self._window[satellite] = window
         self._usable[satellite] = arc is not None
         if arc is None:
             return
-        samples = np.column_stack([arc.position_ecef_m, arc.clock_s * SPEED_OF_LIGHT_MPS])
-        self._coefficients[satellite] = np.concatenate([_FIT @ samples, _FIT_RATE @ samples], axis=1)
+        self._coefficients[satellite] = polynomials(arc.position_ecef_m, arc.clock_s * SPEED_OF_LIGHT_MPS)
         self._group_delay_m[satellite] = arc.group_delay_s * SPEED_OF_LIGHT_MPS
         self._range_sigma_m[satellite] = arc.range_sigma_m
         self._revision[satellite] += self._origins.get(satellite) != arc.origin

@@ -15,7 +15,7 @@ from ..signals import (
     System,
     carrier_frequency_hz,
 )
-from .attitude import steering
+from .attitude import dot, steering
 from .code_delays import CLOCK_BANDS, CLOCK_WEIGHTS
 from .products import Antenna
 
@@ -32,17 +32,25 @@ _USUAL_OFFSET_M = np.array([[0.15, 0, 1.1], [-0.545, 0, 2.4], [0.12, 0, 0.7], [0
 
 @dataclass(frozen=True, eq=False)
 class PhaseCentres:
-    """Indexed by antenna and band."""
+    """Indexed by antenna and band; or, once the bands are combined, by row alone."""
 
-    offset_m: np.ndarray  # (a, b, 3)
-    variation_m: np.ndarray  # (a, b, degrees from the boresight)
+    offset_m: np.ndarray  # (..., 3)
+    variation_m: np.ndarray  # (..., whole degrees from the boresight)
 
-    def variation_at(self, antenna: np.ndarray, band: np.ndarray, angle_deg: np.ndarray) -> np.ndarray:
-        """What the range gains. The arguments broadcast."""
-        angle_deg = np.minimum(angle_deg, self.variation_m.shape[2] - 1.001)
+    def combined(self, antenna: np.ndarray, band: np.ndarray, weights: np.ndarray) -> PhaseCentres:
+        """For these antennas (n,), the weighted sums over their bands (n, 2)."""
+        weights = weights[:, None]
+        index = antenna[:, None], band
+        return PhaseCentres((weights @ self.offset_m[index])[:, 0], (weights @ self.variation_m[index])[:, 0])
+
+    def range_m(self, outward: np.ndarray) -> np.ndarray:
+        """What each row's range gains. `outward` points to the other end, in the antenna's own axes."""
+        count, angles = self.variation_m.shape
+        angle_deg = np.minimum(np.degrees(np.arccos(np.minimum(outward[:, 2], 1.0))), angles - 1.001)
         whole = angle_deg.astype(int)
-        below_m = self.variation_m[antenna, band, whole]
-        return below_m + (angle_deg - whole) * (self.variation_m[antenna, band, whole + 1] - below_m)
+        place = whole + np.arange(0, count * angles, angles)
+        below_m, above_m = self.variation_m.take(place), self.variation_m.take(place + 1)
+        return below_m + (angle_deg - whole) * (above_m - below_m) - dot(self.offset_m, outward)
 
 
 @dataclass(frozen=True, eq=False)

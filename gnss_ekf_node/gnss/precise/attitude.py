@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arcs import LAST_BEIDOU_2
-from ..constants import EARTH_ROTATION_RADPS
 from ..orbits import is_beidou_geostationary
 from ..signals import SATELLITES_PER_SYSTEM, System
 
+_ONES = np.ones(3)
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
-_EARTH_TURN = EARTH_ROTATION_RADPS * np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 # The Earth's shadow, and every turn at orbit noon or midnight, lie within this of the line to the Sun.
 _COS_NEAR_THE_SUN_LINE = math.cos(math.radians(15.0))
 # With the Sun this close to the orbit's plane, the ideal turn is faster than a satellite can make it.
@@ -61,23 +60,23 @@ class Axes(NamedTuple):
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Row by row."""
-    return np.einsum("ij,ij->i", a, b)
+    return (a * b) @ _ONES[: a.shape[1]]
 
 
 def ideal_axes(position_ecef_m: np.ndarray, sun_ecef_m: np.ndarray) -> Axes:
     """Yaw steering, which keeps the solar panels' axis y square to the Sun."""
     z = -_unit(position_ecef_m)
-    y = _unit(_cross(z, sun_ecef_m - position_ecef_m))
+    x_m, y_m, z_m = sun_ecef_m.tolist()
+    y = _unit(z @ np.array([[0, -z_m, y_m], [z_m, 0, -x_m], [-y_m, x_m, 0]]))  # z cross the Sun
     return Axes(_cross(y, z), y, z)
 
 
 def is_ideal(
-    position_ecef_m: np.ndarray, velocity_ecef_mps: np.ndarray, sun_ecef_m: np.ndarray, kind: np.ndarray
+    position_m: np.ndarray, velocity_mps: np.ndarray, sun_m: np.ndarray, kind: np.ndarray
 ) -> np.ndarray:
-    """Which satellites, of these kinds of Steering, can be trusted to have the ideal axes now."""
-    to_sun = sun_ecef_m / math.sqrt(sun_ecef_m @ sun_ecef_m)
-    normal = _unit(_cross(position_ecef_m, velocity_ecef_mps + position_ecef_m @ _EARTH_TURN))
-    sin_sun, cos_noon = abs(normal @ to_sun), _unit(position_ecef_m) @ to_sun
+    """Which satellites, of these kinds of Steering, have the ideal axes. The frame must not turn."""
+    to_sun = sun_m / math.sqrt(sun_m @ sun_m)
+    sin_sun, cos_noon = abs(_unit(_cross(position_m, velocity_mps)) @ to_sun), _unit(position_m) @ to_sun
     turning = (abs(cos_noon) > _COS_NEAR_THE_SUN_LINE) & (sin_sun < _SIN_LOW_SUN)
     blind = (cos_noon < -_COS_NEAR_THE_SUN_LINE) & (kind == Steering.NOT_IN_SHADOW)
     return ~(turning | blind) & (sin_sun > _SIN_NO_YAW[kind])
@@ -90,9 +89,9 @@ def wind_up_cycles(axes: Axes, direction: np.ndarray, rot_enu_from_ecef: np.ndar
     only the parts across the line of sight couple.
     """
     east, north, _ = rot_enu_from_ecef
-    sent, received = axes.x - 1j * axes.y, north - 1j * east
-    coupling = sent @ received.conj() - dot(sent, direction) * (direction @ received.conj())
-    return -np.angle(coupling) / (2 * math.pi)
+    sent, listening = axes.x - 1j * axes.y, north + 1j * east
+    coupling = sent @ listening - dot(sent, direction) * (direction @ listening)
+    return np.arctan2(coupling.imag, coupling.real) / (-2 * math.pi)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ class Calibrations:
         self.antennas = SatelliteAntennas.of([])
         self.code_delay_m = code_delays_m([])
         self.receiver_antennas: dict[str, Antenna] = {}
-        self.has_antenna_file = False
+        self.has_antenna_file = self.has_bias_file = False
         self._antennas: list[Antenna] = []
         self._biases: list[CodeBias] = []
         self._changes_ns: list[int] = []
@@ -20,6 +20,7 @@ class Calibrations:
 
     def add(self, product: Antennas | CodeBiases) -> None:
         if isinstance(product, CodeBiases):
+            self.has_bias_file = True
             self._biases += product.biases
         else:
             self.has_antenna_file = True

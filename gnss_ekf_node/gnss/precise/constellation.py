@@ -10,6 +10,7 @@ from .products import PreciseOrbits, Sampled
 from .series import ORBIT_NODES, ClockSeries, OrbitSeries, Samples, of_system
 
 NOT_COVERED = -1
+_NONE_COVERED = np.full(SATELLITES_PER_SYSTEM, NOT_COVERED)
 
 
 class Constellation:
@@ -18,13 +19,12 @@ class Constellation:
     def __init__(self, system: int) -> None:
         self.system = system
         self.rows = slice(system * SATELLITES_PER_SYSTEM, (system + 1) * SATELLITES_PER_SYSTEM)
-        self.run = np.full(SATELLITES_PER_SYSTEM, NOT_COVERED)  # tells a satellite's unbroken runs apart
+        self.run = _NONE_COVERED  # tells a satellite's unbroken runs apart
         self.clocks: ClockSeries | None = None  # those in use; None while no satellite is covered
-        self._orbit_step = self._clock_step = 0
+        self.orbit_step = self.clock_step = 0
         self._positions: list[Samples] = []
         self._fine_clocks: list[Samples] = []
         self._coarse_clocks: list[Samples] = []
-        self._fitted: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def add(self, product: Sampled) -> None:
         if isinstance(product, PreciseOrbits):
@@ -36,11 +36,14 @@ class Constellation:
                 parts.append(part)
         self.__dict__.pop("orbits", None)
         self.__dict__.pop("ranked_clocks", None)
-        self._fitted.clear()
 
     @property
     def is_given(self) -> bool:
         return bool(self._positions and (self._fine_clocks or self._coarse_clocks))
+
+    @property
+    def is_at_its_best(self) -> bool:
+        return self.clocks is self.ranked_clocks[0]
 
     @cached_property
     def orbits(self) -> OrbitSeries:
@@ -50,17 +53,18 @@ class Constellation:
     def ranked_clocks(self) -> list[ClockSeries]:
         return [ClockSeries(parts) for parts in (self._fine_clocks, self._coarse_clocks) if parts]
 
-    def advance(self, time_ns: int) -> None:
-        self.clocks, self.run = None, np.full(SATELLITES_PER_SYSTEM, NOT_COVERED)
+    def advance(self, time_ns: int) -> bool:
+        """Make this time the present. True if other satellites, runs or clocks serve than before."""
+        before = self.clocks, self.run.tobytes()
+        self.clocks, self.run = None, _NONE_COVERED
         orbit_step = self.orbits.step_at(time_ns)
-        if orbit_step is None:
-            return
         for clocks in self.ranked_clocks:
-            if (clock_step := clocks.step_at(time_ns)) is not None:
-                self.clocks, self._orbit_step, self._clock_step = clocks, orbit_step, clock_step
+            if orbit_step is not None and (clock_step := clocks.step_at(time_ns)) is not None:
+                self.clocks, self.orbit_step, self.clock_step = clocks, orbit_step, clock_step
                 covered = self.orbits.covered[orbit_step] & clocks.covered[clock_step]
-                self.run[covered] = self.orbits.run_first[orbit_step, covered]
-                return
+                self.run = np.where(covered, self.orbits.run_first[orbit_step], _NONE_COVERED)
+                break
+        return (self.clocks, self.run.tobytes()) != before
 
     def shortcoming(self, time_ns: int) -> str:
         """Why the best orbits and clocks do not serve at this time. Empty if they do."""
@@ -78,22 +82,17 @@ class Constellation:
             )
         return ""
 
-    def clock_line(self, time_ns: int) -> np.ndarray:
-        """Rows (3, s): each clock in metres at this time, its rate, and the variance of the interpolation."""
+    def clock_line(self, time_ns: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each clock in metres at a time near the present, and its rate."""
         assert self.clocks
-        step = self._clock_step
-        start_ns, end_ns = self.clocks.times_ns[step : step + 2].tolist()
-        since_s, step_s = (time_ns - start_ns) / SECOND_NS, (end_ns - start_ns) / SECOND_NS
-        start_m, end_m = self.clocks.values[step : step + 2]
-        rate_mps = (end_m - start_m) / step_s
-        bridge_s = abs(since_s * (1 - since_s / step_s))
-        return np.array([start_m + rate_mps * since_s, rate_mps, self.clocks.psd_m2ps * bridge_s])
+        start_ns, end_ns = self.clocks.times_ns[self.clock_step : self.clock_step + 2].tolist()
+        start_m = self.clocks.values[self.clock_step]
+        rate_mps = (self.clocks.values[self.clock_step + 1] - start_m) * (SECOND_NS / (end_ns - start_ns))
+        return start_m + rate_mps * ((time_ns - start_ns) / SECOND_NS), rate_mps
 
-    def orbit(self, number: int, time_ns: int, after_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """As `OrbitSeries.interpolate`, for one covered satellite. `after_s` must be the same at every call."""
-        key = self.orbits.first_node(number, self._orbit_step, time_ns), time_ns
-        if key not in self._fitted:
-            self._fitted = {other: fit for other, fit in self._fitted.items() if other[1] == time_ns}
-            self._fitted[key] = self.orbits.interpolate(*key, after_s)
-        position_m, radial_m2ps, error_m = self._fitted[key]
-        return position_m[number], radial_m2ps[number], float(error_m[number])
+    def clock_variance_m2(self, time_ns: int | None = None) -> np.ndarray:
+        """Of each clock's interpolation, a random walk tied down at both ends. By default, halfway."""
+        assert self.clocks
+        start_ns, end_ns = self.clocks.times_ns[self.clock_step : self.clock_step + 2].tolist()
+        share = 0.5 if time_ns is None else (time_ns - start_ns) / (end_ns - start_ns)
+        return self.clocks.psd_m2ps * abs(share * (1 - share) * (end_ns - start_ns) / SECOND_NS)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..frames import Site
 from ..gps_time import DAY_NS, from_calendar
 
 # One column for each of the latitudes 15, 30, 45, 60 and 75 degrees. The rows are a, b and c of the
@@ -27,22 +26,25 @@ _MIDWINTER_NS = from_calendar(2020, 1, 28)
 _YEAR_NS = 365.25 * DAY_NS
 
 
-def niell(time_ns: int, site: Site, sin_elevation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The hydrostatic and the wet mapping function."""
-    place = min(max(abs(math.degrees(site.latitude_rad)) / 15 - 1, 0.0), 3.999999)
-    column, share = int(place), place % 1
-    mean, swing, wet = (_COEFFICIENTS[:, column : column + 2] @ (1 - share, share)).reshape(3, 3)
-    winter = math.cos(2 * math.pi * (time_ns - _MIDWINTER_NS) / _YEAR_NS) * math.copysign(
-        1, site.latitude_rad
-    )
-    a, b, c = np.array([mean - swing * winter, wet, _PER_KILOMETRE]).T[:, :, None]
-    sin = sin_elevation
-    hydrostatic, wet, thin = (1 + a / (1 + b / (1 + c))) / (sin + a / (sin + b / (sin + c)))
-    return hydrostatic + (1 / sin - thin) * (site.height_m / 1000), wet
+class Niell:
+    """The mapping functions of one latitude and season."""
+
+    def __init__(self, time_ns: int, latitude_rad: float) -> None:
+        place = min(max(abs(math.degrees(latitude_rad)) / 15 - 1, 0.0), 3.999999)
+        column, share = int(place), place % 1
+        mean, swing, wet = (_COEFFICIENTS[:, column : column + 2] @ (1 - share, share)).reshape(3, 3)
+        winter = math.cos(2 * math.pi * (time_ns - _MIDWINTER_NS) / _YEAR_NS) * math.copysign(1, latitude_rad)
+        a, b, c = self._abc = tuple(np.array([mean - swing * winter, wet, _PER_KILOMETRE]).T[:, :, None])
+        self._at_zenith = 1 + a / (1 + b / (1 + c))
+
+    def at(self, sin_elevation: np.ndarray, height_m: float) -> tuple[np.ndarray, np.ndarray]:
+        """The hydrostatic and the wet one."""
+        (a, b, c), sin = self._abc, sin_elevation
+        hydrostatic, wet, thin = self._at_zenith / (sin + a / (sin + b / (sin + c)))
+        return hydrostatic + (1 / sin - thin) * (height_m / 1000), wet
 
 
 def gradient_mapping(direction_enu: np.ndarray) -> np.ndarray:
     """The slant delay (n, 2) for a unit gradient to the east and to the north."""
-    sin = direction_enu[:, 2]
-    cos = np.sqrt(1 - np.minimum(sin**2, 1.0))
-    return direction_enu[:, :2] / (sin**2 + 0.0032 * cos)[:, None]
+    cos = np.hypot(direction_enu[:, 0], direction_enu[:, 1])
+    return direction_enu[:, :2] / (direction_enu[:, 2] ** 2 + 0.0032 * cos)[:, None]

@@ -1,6 +1,9 @@
 """One system's samples from several files, joined in time, and their interpolation."""
 
+import bisect
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,11 +52,19 @@ class Series:
         # For each step from a sample to the next, the satellites that can be interpolated within it.
         self.covered = known[1:] & known[:-1] & no_gap[:, None]
 
+    @cached_property
+    def _bounds_ns(self) -> list[int]:
+        return self.times_ns.tolist()
+
+    @cached_property
+    def _covers_any(self) -> list[bool]:
+        return self.covered.any(axis=1).tolist()
+
     def step_at(self, time_ns: int) -> int | None:
         """The step that holds this time, if any satellite is covered in it."""
         for near_ns in (time_ns, time_ns - _SLACK_NS, time_ns + _SLACK_NS):
-            step = int(self.times_ns.searchsorted(near_ns, "right")) - 1
-            if 0 <= step < len(self.covered) and self.covered[step].any():
+            step = bisect.bisect_right(self._bounds_ns, near_ns) - 1
+            if 0 <= step < len(self.covered) and self._covers_any[step]:
                 return step
         return None
 
@@ -73,6 +84,14 @@ class ClockSeries(Series):
             self.psd_m2ps[number] = (_SIGMA_PER_MEDIAN * np.nanmedian(roughness[:, number])) ** 2
 
 
+class Orbits(NamedTuple):
+    """For s satellites at k times, in the frame that is Earth-fixed at a reference time and does not turn."""
+
+    position_m: np.ndarray  # (s, k, 3)
+    velocity_mps: np.ndarray  # (s, k, 3)
+    error_m: np.ndarray  # (s,), an estimate of the interpolation's largest
+
+
 class OrbitSeries(Series):
     """A satellite is covered only within an unbroken run of ORBIT_NODES samples or more."""
 
@@ -83,36 +102,39 @@ class OrbitSeries(Series):
         self._run_last = np.minimum.accumulate(np.where(self.covered, len(step), step)[::-1], axis=0)[::-1]
         self.covered &= self._run_last - self.run_first + 1 >= ORBIT_NODES
 
-    def first_node(self, number: int, step: int, middle_ns: int) -> int:
-        """The nodes most nearly centred on a time, within the satellite's run that holds this step."""
-        centred = int(self.times_ns.searchsorted(middle_ns)) - ORBIT_NODES // 2
-        latest = int(self._run_last[step, number]) + 1 - ORBIT_NODES
-        return min(max(centred, int(self.run_first[step, number])), latest)
-
-    def interpolate(
-        self, first_node: int, time_ns: int, after_s: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For all satellites: positions (s, k, 3), r . v (s, k), and an estimate (s,) of the error.
-
-        The polynomial is fitted in a frame that does not turn, where an orbit is far smoother.
-        """
-        nodes = slice(first_node, first_node + ORBIT_NODES)
-        node_s = (self.times_ns[nodes] - time_ns) / SECOND_NS
-        middle_s, half_s = (node_s[-1] + node_s[0]) / 2, (node_s[-1] - node_s[0]) / 2
-        node_x, x = (node_s - middle_s) / half_s, (after_s - middle_s) / half_s
-        inertial_m = _turned(self.values[nodes].swapaxes(0, 1), node_s)
-        coefficients = np.linalg.inv(np.vander(node_x, increasing=True)) @ inertial_m
-        powers = np.vander(x, ORBIT_NODES, increasing=True)
-        position_m = powers @ coefficients
-        velocity_mps = (powers[:, :-1] * np.arange(1, ORBIT_NODES) / half_s) @ coefficients[:, 1:]
-        # The first term left out is taken to be smaller than the last by as much as that is than the one before.
-        before, last = np.linalg.norm(coefficients[:, -2:], axis=2).T
-        reach = abs((np.clip(x, -1, 1)[:, None] - node_x).prod(axis=1)).max()
-        error_m = reach * last * np.minimum(last / np.maximum(before, 1e-9), 1.0)
-        return _turned(position_m, -after_s), (position_m * velocity_mps).sum(axis=2), error_m
+    def interpolate(self, numbers: np.ndarray, step: int, time_ns: int, after_s: np.ndarray) -> Orbits:
+        """Around a time, from the nodes most nearly centred on it in each satellite's run through a step."""
+        centred = int(self.times_ns.searchsorted(time_ns)) - ORBIT_NODES // 2
+        latest = self._run_last[step, numbers] + 1 - ORBIT_NODES
+        first = np.minimum(np.maximum(centred, self.run_first[step, numbers]), latest)
+        shape = len(numbers), len(after_s), 3
+        orbits = Orbits(np.empty(shape), np.empty(shape), np.empty(len(numbers)))
+        for node in set(first.tolist()):
+            rows, nodes = first == node, slice(node, node + ORBIT_NODES)
+            node_s = (self.times_ns[nodes] - time_ns) / SECOND_NS
+            parts = _through(
+                node_s, turned(self.values[nodes, numbers[rows]].swapaxes(0, 1), node_s), after_s
+            )
+            for whole, part in zip(orbits, parts, strict=True):
+                whole[rows] = part
+        return orbits
 
 
-def _turned(position_m: np.ndarray, time_s: np.ndarray) -> np.ndarray:
+def _through(node_s: np.ndarray, position_m: np.ndarray, after_s: np.ndarray) -> Orbits:
+    """By a polynomial. In a frame that does not turn, an orbit is far smoother than in the Earth's."""
+    middle_s, half_s = (node_s[-1] + node_s[0]) / 2, (node_s[-1] - node_s[0]) / 2
+    node_x, x = (node_s - middle_s) / half_s, (after_s - middle_s) / half_s
+    coefficients = np.linalg.inv(np.vander(node_x, increasing=True)) @ position_m
+    powers = np.vander(x, ORBIT_NODES, increasing=True)
+    velocity_mps = (powers[:, :-1] * np.arange(1, ORBIT_NODES) / half_s) @ coefficients[:, 1:]
+    # The first term left out is taken to continue the fall of the last two.
+    before, last = np.sqrt((coefficients[:, -2:] ** 2).sum(axis=2)).T
+    reach = abs((x.clip(-1, 1)[:, None] - node_x).prod(axis=1)).max()
+    error_m = reach * last * np.minimum(last / np.maximum(before, 1e-9), 1.0)
+    return Orbits(powers @ coefficients, velocity_mps, error_m)
+
+
+def turned(position_m: np.ndarray, time_s: np.ndarray) -> np.ndarray:
     """Positions (s, k, 3), turned eastwards as far as the Earth turns in these times (k,)."""
     sin, cos = np.sin(EARTH_ROTATION_RADPS * time_s), np.cos(EARTH_ROTATION_RADPS * time_s)
     x_m, y_m, z_m = position_m[..., 0], position_m[..., 1], position_m[..., 2]

@@ -1,44 +1,46 @@
 """The satellites' states from precise products, and from the broadcast for the systems that they lack."""
 
-import math
-
 import numpy as np
 
-from ..arcs import Arc, BroadcastArcs, group_delays_s
+from ...arrays import indices
+from ..arcs import BroadcastArcs, group_delays_s
 from ..constants import SPEED_OF_LIGHT_MPS
 from ..ephemeris_store import EphemerisStore
 from ..gps_time import SECOND_NS
 from ..records import Product
-from ..satellites import SatelliteStates, SatelliteTable
-from ..signals import BAND_COUNT, SATELLITE_COUNT, SATELLITES_PER_SYSTEM, System
+from ..satellites import HALF_WINDOW_S, NODES_S, WINDOW_NS, SatelliteStates, SatelliteTable, polynomials
+from ..signals import SATELLITE_COUNT, SATELLITES_PER_SYSTEM, System
+from .attitude import is_ideal
 from .calibrations import Calibrations
 from .code_delays import against_precise_clock
 from .constellation import NOT_COVERED, Constellation
 from .products import Antennas, CodeBiases, Sampled
+from .series import Orbits, turned
+from .sun_moon import sidereal_angle_rad, sun_and_moon_ecef_m
 
-RANGE_SIGMA_M = 0.2  # mostly of the codes' biases
+_RANGE_SIGMA_M = 0.2  # mostly of the codes' biases
 _MAX_INTERPOLATION_ERROR_M = 0.05  # passed only on Galileo's two eccentric orbits, or by a damaged sample
-_GROUP_DELAYS_LAST_NS = 3600 * SECOND_NS
-_BROADCAST = -2
-_UNKNOWN_DELAYS_S = np.full(BAND_COUNT, np.nan)
+_GROUP_DELAYS_LAST_NS = 6 * 3600 * SECOND_NS
+_CLOCK, _CLOCK_RATE = 3, 7
 
 
 class PreciseTable(SatelliteTable):
     """While the products cover any satellite of a system, its others are dropped: the clocks would not agree.
 
-    Positions are of the phase centre that the clock belongs to, but for its offset across the nadir.
+    Positions are of the phase centre that the clock belongs to, but for its offset across the nadir. Clocks
+    are not smooth enough for a polynomial, so theirs is renewed with each step from a sample to the next.
     """
 
     def __init__(self, store: EphemerisStore) -> None:
-        super().__init__(self)
+        super().__init__(BroadcastArcs(store))
         self.calibrations = Calibrations()
         self.constellations: list[Constellation] = []  # those with orbits and clocks
         self.is_precise = np.zeros(SATELLITE_COUNT, bool)
-        self._store, self._broadcast = store, BroadcastArcs(store)
+        self.has_ideal_attitude = np.zeros(SATELLITE_COUNT, bool)  # throughout the present window
+        self._store = store
         self._all = [Constellation(system) for system in System]
-        self._run = np.full(SATELLITE_COUNT, _BROADCAST)
-        self._clock_line = np.zeros((3, SATELLITE_COUNT))
-        self._delays_s: dict[int, tuple[int, np.ndarray]] = {}
+        self._relativity = np.zeros((SATELLITE_COUNT, 2, 8))  # the first two terms, without the clock's line
+        self._delays_period = np.full(SATELLITE_COUNT, -1)
         self._time_ns = 0
 
     def add(self, product: Product) -> None:
@@ -49,7 +51,6 @@ class PreciseTable(SatelliteTable):
                 constellation.add(product)
             self.constellations = [constellation for constellation in self._all if constellation.is_given]
         self._time_ns = 0
-        self.refresh()
 
     def usable(self, satellite: np.ndarray, time_ns: int) -> np.ndarray:
         if time_ns != self._time_ns:
@@ -59,74 +60,102 @@ class PreciseTable(SatelliteTable):
     def at_transmission(
         self, satellite: np.ndarray, code: np.ndarray, time_ns: int, pseudorange_m: np.ndarray
     ) -> SatelliteStates:
-        """Clocks are not smooth enough for the table's polynomials, so they are interpolated here."""
         states = super().at_transmission(satellite, code, time_ns, pseudorange_m)
-        clock_m, rate_mps, _ = self._clock_line[:, satellite]
-        since_s = (time_ns - self._time_ns) / SECOND_NS - pseudorange_m / SPEED_OF_LIGHT_MPS
-        radial_m2ps = np.einsum("ij,ij->i", states.position_ecef_m, states.velocity_ecef_mps)
-        clock_m += rate_mps * since_s - 2 * radial_m2ps / SPEED_OF_LIGHT_MPS
-        is_precise, delay_m = self.is_precise[satellite], self.calibrations.code_delay_m[satellite, code]
-        return states._replace(
-            clock_m=np.where(is_precise, clock_m, states.clock_m),
-            group_delay_m=np.where(is_precise & np.isfinite(delay_m), delay_m, states.group_delay_m),
-        )
+        if not self.calibrations.has_bias_file:
+            return states
+        delay_m = self.calibrations.code_delay_m[satellite, code]
+        in_file = self.is_precise[satellite] & np.isfinite(delay_m)
+        return states._replace(group_delay_m=np.where(in_file, delay_m, states.group_delay_m))
 
-    def clock_variance_m2(self, satellite: np.ndarray) -> np.ndarray:
-        """Of the interpolation, at the time last asked about."""
-        return self._clock_line[2, satellite]
+    def clock_variance_m2(self) -> np.ndarray:
+        """Of each precise clock's interpolation, at the time last asked about."""
+        variance_m2 = np.zeros(SATELLITE_COUNT)
+        for constellation in self.constellations:
+            if constellation.clocks:
+                variance_m2[constellation.rows] = constellation.clock_variance_m2(self._time_ns)
+        return variance_m2
 
     def shortcoming(self, time_ns: int) -> str:
-        """Why the products cover no satellite at the time last asked about, and what to do. Else empty."""
-        if self.is_precise.any():
+        """Why no system has its best orbits and clocks at the time last asked about. Else empty."""
+        if any(constellation.is_at_its_best for constellation in self.constellations):
             return ""
         if not self.constellations:
             return "precise orbits or clocks are missing: give the day's SP3 orbit and RINEX clock files"
         return self.constellations[0].shortcoming(time_ns)
 
-    def arc(self, satellite: int, time_ns: int, after_s: np.ndarray) -> Arc | None:
-        if self._run[satellite] == _BROADCAST:
-            return self._broadcast.arc(satellite, time_ns, after_s)
-        if not self.is_precise[satellite]:
-            return None
-        system, number = divmod(satellite, SATELLITES_PER_SYSTEM)
-        position_m, radial_m2ps, error_m = self._all[system].orbit(number, time_ns, after_s)
-        if not error_m < _MAX_INTERPOLATION_ERROR_M:
-            return None
-        radius_m = np.sqrt(np.einsum("ij,ij->i", position_m, position_m))
-        position_m = (
-            position_m * (1 - self.calibrations.antennas.clock_depth_m[satellite] / radius_m)[:, None]
-        )
-        clock_m, rate_mps, variance_m2 = self._clock_line[:, satellite].tolist()
-        since_s = after_s + (time_ns - self._time_ns) / SECOND_NS
-        clock_s = (clock_m + rate_mps * since_s - 2 / SPEED_OF_LIGHT_MPS * radial_m2ps) / SPEED_OF_LIGHT_MPS
-        sigma_m = math.sqrt(RANGE_SIGMA_M**2 + variance_m2)
-        return Arc(position_m, clock_s, self._group_delays_s(satellite), sigma_m, self._all[system].clocks)
-
     def _advance(self, time_ns: int) -> None:
+        window, before = time_ns // WINDOW_NS, self._time_ns // WINDOW_NS
         self._time_ns = time_ns
-        if self.calibrations.advance(time_ns):
-            self.refresh()
-        run = np.full(SATELLITE_COUNT, _BROADCAST)
+        is_stale = self.calibrations.advance(time_ns) or window != before
+        middle_ns = window * WINDOW_NS + WINDOW_NS // 2
         for constellation in self.constellations:
             clocks = constellation.clocks
-            constellation.advance(time_ns)
-            if constellation.clocks:
-                run[constellation.rows] = constellation.run
-                self._clock_line[:, constellation.rows] = constellation.clock_line(time_ns)
+            if constellation.advance(time_ns) or is_stale:
+                self._fit_all(constellation, middle_ns)
             if constellation.clocks is not clocks:
-                self._window[constellation.rows] = -1
-        gps, qzss = self._all[System.GPS], self._all[System.QZSS]
-        if bool(gps.clocks) != bool(qzss.clocks):  # a receiver has one clock for both
-            run[qzss.rows] = NOT_COVERED
-        self._window[run != self._run] = -1
-        self._run, self.is_precise = run, run > NOT_COVERED
+                self._revision[constellation.rows] += 1
+                self._delays_period[constellation.rows] = -1
+                self._window[constellation.rows] = self._window[self._all[System.QZSS].rows] = -1
+            if constellation.clocks:
+                self._draw_clocks(constellation, middle_ns)
 
-    def _group_delays_s(self, satellite: int) -> np.ndarray:
+    def _fit(self, satellite: int, window: int) -> None:
+        """Called for each satellite that is asked about, once in a window and after a new ephemeris."""
+        system = satellite // SATELLITES_PER_SYSTEM
+        is_precise = bool(self._all[system].clocks)
+        # A receiver has one clock for GPS and QZSS, so their clocks must be of one kind.
+        is_apart = system == System.QZSS and is_precise != bool(self._all[System.GPS].clocks)
+        if not (is_precise or is_apart):
+            super()._fit(satellite, window)
+            return
+        self._window[satellite] = window
+        self._usable[satellite] = self.is_precise[satellite] and not is_apart
+        if self._delays_period[satellite] != (period := self._time_ns // _GROUP_DELAYS_LAST_NS):
+            self._take_group_delays(satellite, period)
+
+    def _take_group_delays(self, satellite: int, period: int) -> None:
         """From the broadcast, for the codes that no bias file gives."""
-        period, delays_s = self._delays_s.get(satellite, (-1, _UNKNOWN_DELAYS_S))
-        if period != self._time_ns // _GROUP_DELAYS_LAST_NS and (
-            ephemeris := self._store.select(satellite, self._time_ns)
-        ):
+        if ephemeris := self._store.select(satellite, self._time_ns):
             delays_s = against_precise_clock(satellite, group_delays_s(ephemeris))
-            self._delays_s[satellite] = self._time_ns // _GROUP_DELAYS_LAST_NS, delays_s
-        return delays_s
+            self._group_delay_m[satellite] = delays_s * SPEED_OF_LIGHT_MPS
+            self._delays_period[satellite] = period
+        elif self._delays_period[satellite] < 0:
+            self._group_delay_m[satellite] = np.nan
+
+    def _fit_all(self, constellation: Constellation, middle_ns: int) -> None:
+        rows = constellation.rows
+        self._window[rows], self.is_precise[rows] = -1, False
+        numbers = indices(constellation.run != NOT_COVERED)
+        if not len(numbers):
+            return
+        orbits = constellation.orbits.interpolate(numbers, constellation.orbit_step, middle_ns, NODES_S)
+        satellite, position_m = numbers + rows.start, orbits.position_m
+        relativity_m = -2 / SPEED_OF_LIGHT_MPS * (position_m * orbits.velocity_mps).sum(axis=2)
+        lowered = 1 - self.calibrations.antennas.clock_depth_m[satellite, None] / np.sqrt(
+            (position_m**2).sum(axis=2)
+        )
+        self._coefficients[satellite] = polynomials(
+            turned(position_m * lowered[..., None], -NODES_S), relativity_m
+        )
+        self._relativity[satellite] = self._coefficients[satellite, :2]
+        self._range_sigma_m[satellite] = np.sqrt(
+            _RANGE_SIGMA_M**2 + constellation.clock_variance_m2()[numbers]
+        )
+        self.is_precise[satellite] = orbits.error_m < _MAX_INTERPOLATION_ERROR_M
+        self.has_ideal_attitude[satellite] = self._is_ideal_throughout(satellite, orbits, middle_ns)
+
+    def _is_ideal_throughout(self, satellite: np.ndarray, orbits: Orbits, middle_ns: int) -> np.ndarray:
+        sun_m, _ = sun_and_moon_ecef_m(middle_ns, sidereal_angle_rad(middle_ns))
+        kind = self.calibrations.antennas.steering[satellite].repeat(len(NODES_S))
+        ideal = is_ideal(orbits.position_m.reshape(-1, 3), orbits.velocity_mps.reshape(-1, 3), sun_m, kind)
+        return ideal.reshape(len(satellite), -1).all(axis=1)
+
+    def _draw_clocks(self, constellation: Constellation, middle_ns: int) -> None:
+        clock_m, rate_mps = constellation.clock_line(middle_ns)
+        coefficients, relativity = (
+            self._coefficients[constellation.rows],
+            self._relativity[constellation.rows],
+        )
+        coefficients[:, 0, _CLOCK] = relativity[:, 0, _CLOCK] + clock_m
+        coefficients[:, 1, _CLOCK] = relativity[:, 1, _CLOCK] + rate_mps * HALF_WINDOW_S
+        coefficients[:, 0, _CLOCK_RATE] = relativity[:, 0, _CLOCK_RATE] + rate_mps

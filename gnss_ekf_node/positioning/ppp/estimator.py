@@ -1,45 +1,44 @@
-"""One run of the PPP filter: a Doppler, a code and a carrier update at each epoch."""
+"""One run of the PPP filter: the codes, and then the carriers with the range rates, at each epoch."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...estimation.clock import CLOCK
+from ...arrays import indices, median
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
-from ...estimation.processes import random_walk, redraw
+from ...estimation.quality import FaultTest, Findings
+from ...estimation.robust import cauchy, reweight
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
+from ...gnss.precise.attitude import dot
+from ...gnss.signals import SATELLITE_COUNT
 from ..config import Config
 from ..dynamics import motion_model
 from ..reporting import signal_fault
-from ..slips import median
+from ..sky_model import Signals
+from ..slips import Slips
 from ..solution import Fault, FaultKind, Solution
-from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
+from ..weighting import noise_factor
+from .checks import NoiseScale, SlipTest
 from .observables import Observables, Observer
-from .satellite_states import AMBIGUITY, CODE_BIAS, SatelliteStates
-from .updates import NoiseScale, SlipTest, screened_update
+from .pairs import pair_up
+from .range_rates import RangeRates, range_rates
+from .range_states import CLOCKS, RangeStates, range_rows
 
-TROPOSPHERE = "troposphere"  # the wet zenith delay beyond the standard one, and the gradients east and north
-_TROPOSPHERE_SIGMA_M = np.array([0.12, 0.001, 0.001])
-_TROPOSPHERE_PSD_M2PS = np.array([1e-8, 1e-10, 1e-10])
-# The receiver's clock is new at every epoch, so no jump or steering can reach the position. The carriers have
-# their own, which also takes up the wind-up of an antenna that turns.
-_CLOCK_SIGMAS = np.array([300.0, 30.0])
-CARRIER_CLOCK = "carrier_clock"  # for each group
-_CARRIER_CLOCK_SIGMA_M = 30.0
-_BETWEEN_GROUPS_PSD_M2PS = 1e-7
-GROUP_BIAS = "group_bias"  # of the code, against the first group's
-_GROUP_BIAS_SIGMA_M = 100.0
-_GROUP_BIAS_PSD_M2PS = 1e-6
 _START_SIGMA_M = 100.0
 _START_SPEED_SIGMA_MPS = 30.0
 _SWAY_PSD_M2PS = 0.05**2  # bumps, which no motion model foresees and the carrier sees in full
-_CARRIER_SIGMA_M = 0.0015
+_CARRIER_SIGMA_M = 0.001  # of one signal at the zenith and 45 dB-Hz
+_LOWEST_MASK_DEG = 5.0
+_LINEAR_M = 20.0  # farther from its site than this, the model is evaluated again
 _MULTIPATH_TIME_S = 30.0
-_LINEAR_M = 20.0  # farther from the site than this, the model is evaluated again
+_CAUCHY = cauchy(2.0)
+# Once this many carriers hold the position so well, codes that agree with it have little to tell.
+_HOLDING_CARRIERS, _HELD_M = 8, 0.15
+_AGREEING_SIGMAS = 5.0
+_IDLE_CODES_NS = 300 * SECOND_NS
 
 
 @dataclass
@@ -48,14 +47,14 @@ class Step:
 
     observables: Observables
     dt_s: float
-    used: np.ndarray  # the satellites whose code or carrier went into the solution
+    fresh: np.ndarray  # the satellites whose ambiguity starts at this epoch
+    used: np.ndarray  # those whose code or carrier went into the solution
     carriers: int = 0
-    is_consistent: bool = True
+    codes_agree: bool = True
     faults: list[Fault] = field(default_factory=list)
     test_ratio: float = 0.0
 
-    def note(self, test_ratio: float, kind: FaultKind, sizes: dict[int, float]) -> None:
-        self.test_ratio = max(self.test_ratio, test_ratio)
+    def blame(self, kind: FaultKind, sizes: dict[int, float]) -> None:
         self.faults += [signal_fault(kind, size, self.observables.sight, row) for row, size in sizes.items()]
 
 
@@ -64,188 +63,152 @@ class PppEstimator:
         self, config: Config, filter: Filter, observer: Observer, start: Solution, time_ns: int
     ) -> None:
         self.filter = filter
-        self.time_ns = time_ns
+        self.time_ns = self._codes_ns = time_ns
+        self.clock_bias_m, self.clock_drift_mps = start.clock_bias_m, start.clock_drift_mps
         self.configure(config)
         self._observer = observer
-        self._site = start.site
+        self._axes = start.site.rot_enu_from_ecef
         filter.add(POSITION, start.position_ecef_m, _START_SIGMA_M)
-        filter.add(VELOCITY, start.velocity_enu_mps @ start.site.rot_enu_from_ecef, _START_SPEED_SIGMA_MPS)
+        filter.add(VELOCITY, start.velocity_enu_mps @ self._axes, _START_SPEED_SIGMA_MPS)
         self._motion.add_states(filter)
-        filter.add(CLOCK, np.array([start.clock_bias_m, start.clock_drift_mps]), _CLOCK_SIGMAS)
-        filter.add(TROPOSPHERE, np.zeros(3), _TROPOSPHERE_SIGMA_M)
-        self._satellites = SatelliteStates(filter)
+        self._states = RangeStates(filter)
+        self._arcs = np.zeros((SATELLITE_COUNT, 2), np.int64)  # that each ambiguity belongs to
+        self._first_carrier_m = np.zeros(SATELLITE_COUNT)
         self._code_scale = NoiseScale(0.5, 0.2, 30.0)
         self._carrier_scale = NoiseScale(1.0, 1.0, 10.0)
 
     def configure(self, config: Config) -> None:
         self._config = config
         self._motion = motion_model(config)
-        self._test = SlipTest(config.false_alarm_probability) if config.fault_detection else None
+        self._sin_mask = math.sin(math.radians(max(config.elevation_mask_deg, _LOWEST_MASK_DEG)))
+        self._test = FaultTest(config.false_alarm_probability) if config.fault_detection else None
+        self._slip_test = SlipTest(config.false_alarm_probability) if config.fault_detection else None
 
-    def step(self, time_ns: int, observe: Callable[[Site], Observables]) -> Step:
+    def step(self, signals: Signals, slips: Slips) -> Step:
         """Advance to an epoch, which may be the starting one, and take in its signals, which may be none."""
-        filter, dt_s = self.filter, (time_ns - self.time_ns) / SECOND_NS
-        self.time_ns = time_ns
+        filter, before_ns = self.filter, self.time_ns
+        self.time_ns = signals.epoch.time_ns
+        dt_s = (self.time_ns - before_ns) / SECOND_NS
         motion = self._motion_transition(dt_s)
-        self._site = Site.at(np.asarray(motion.mean)[:3])
-        observables = observe(self._site)
-        step = Step(observables, dt_s, np.ones(len(observables), bool))
-        range_rate_mps = self._range_rates_mps(observables, np.asarray(motion.mean)[3:6])
-        self._satellites.follow(observables, self._observer.code_bias_sigma_m)
-        self._predict(step, motion, range_rate_mps[0])
-        if not len(observables):
+        site = Site.at(np.asarray(motion.mean)[:3])
+        self._axes = site.rot_enu_from_ecef
+        observables = self._observer.observe(
+            signals, pair_up(signals.epoch, self._wanted(signals, site)), site
+        )
+        is_new = self._states.follow(observables, before_ns)
+        step = Step(observables, dt_s, is_new, np.ones(len(is_new), bool))
+        self._note_slips(step, slips)
+        is_held = len(is_new) - np.count_nonzero(step.fresh) >= _HOLDING_CARRIERS
+        is_held = is_held and filter.covariance_of(POSITION).trace() < _HELD_M**2
+        filter.predict(
+            motion, self._states.transition(observables, dt_s, step.fresh, self._carrier_scale.value)
+        )
+        if not len(is_new):
+            self.clock_bias_m += self.clock_drift_mps * dt_s
             return step
-        self._add_groups(observables.group)
-        self._update_doppler(step, *range_rate_mps)
-        factor = observables.amplification * noise_factor(observables.sight, self._config.weighting)
-        self._update_code(step, factor)
-        if math.dist(filter[POSITION], self._site.position_ecef_m) > _LINEAR_M:
-            nearer = observe(Site.at(filter[POSITION]))
-            if np.array_equal(nearer.satellite, observables.satellite):
-                step.observables = nearer
-        self._update_carrier(step, factor)
+
+        noise = observables.lineup.amplification * noise_factor(observables.sight, self._config.weighting)
+        bias_m = self._update_codes(step, noise, is_held)
+        if math.dist(filter[POSITION].tolist(), site.position_ecef_m.tolist()) > _LINEAR_M:
+            step.observables = self._observer.observe(signals, observables.pairs, Site.at(filter[POSITION]))
+        velocity_mps = filter[VELOCITY]
+        rates = range_rates(step.observables.sight, velocity_mps, self._config, self._test)
+        step.blame(FaultKind.DOPPLER, rates.outliers)
+        self._update_carriers(step, noise, rates)
+        self._keep_clock(bias_m, rates.drift_mps(filter[VELOCITY] - velocity_mps), dt_s, slips.code_jump_m)
         return step
 
     def _motion_transition(self, dt_s: float) -> Transition:
-        motion = self._motion.transition(self.filter, dt_s, self._site.rot_enu_from_ecef)
+        """Its states begin with the position."""
+        motion = self._motion.transition(self.filter, dt_s, self._axes)
         if not self._motion.MOVES:
             return motion
         sway = math.sqrt(_SWAY_PSD_M2PS * dt_s) * np.eye(len(motion.states), 3)
         return motion._replace(noise_root=np.concatenate([motion.noise_root, sway], axis=1))
 
-    def _range_rates_mps(
-        self, observables: Observables, velocity_mps: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Measured less modelled, which leaves the clock's drift; and the partials by position."""
-        sight = observables.sight
-        if not self._config.use_doppler:
-            return np.full(len(sight), np.nan), np.zeros((len(sight), 3))
-        model_mps, by_position = sight.range_rate(velocity_mps)
-        return -sight.signals.wavelength_m * sight.signals.epoch.doppler_hz - model_mps, by_position
+    def _wanted(self, signals: Signals, site: Site) -> np.ndarray:
+        """The signals above the mask, of satellites with precise products and a known attitude."""
+        table, offset_m = self._observer.table, signals.satellites.position_ecef_m - site.position_ecef_m
+        is_high = offset_m @ self._axes[2] >= self._sin_mask * np.sqrt(dot(offset_m, offset_m))
+        return is_high & (table.is_precise & table.has_ideal_attitude)[signals.epoch.satellite]
 
-    def _predict(self, step: Step, motion: Transition, range_rate_mps: np.ndarray) -> None:
-        filter, dt_s = self.filter, step.dt_s
-        bias_m, drift_mps = filter[CLOCK].tolist()
-        if len(step.observables):
-            before_m, bias_m = bias_m, median(step.observables.code_m)
-            if np.isfinite(range_rate_mps).any():
-                drift_mps = median(range_rate_mps)
-            elif dt_s and abs(bias_m - before_m) < 1e5:
-                drift_mps = (bias_m - before_m) / dt_s
-        else:
-            bias_m += drift_mps * dt_s
-        clocks = random_walk(filter, CARRIER_CLOCK, _BETWEEN_GROUPS_PSD_M2PS * dt_s)
-        common = np.full(len(clocks.states), _CARRIER_CLOCK_SIGMA_M)
-        filter.predict(
-            motion,
-            redraw(filter.index(CLOCK), np.array([bias_m, drift_mps]), _CLOCK_SIGMAS),
-            clocks._replace(noise_root=np.column_stack([np.diag(clocks.noise_root), common])),
-            random_walk(filter, GROUP_BIAS, _GROUP_BIAS_PSD_M2PS * dt_s),
-            random_walk(filter, TROPOSPHERE, _TROPOSPHERE_PSD_M2PS * dt_s),
-            *self._satellites.transitions(dt_s),
-        )
-
-    def _add_groups(self, group: np.ndarray) -> None:
-        filter = self.filter
-        new = ~filter.has(GROUP_BIAS, group)
-        if new.any():
-            keys = np.unique(group[new])
-            sigma_m = np.full(len(keys), _GROUP_BIAS_SIGMA_M)
-            if GROUP_BIAS not in filter:
-                sigma_m[0] = 0.01
-            filter.add(GROUP_BIAS, np.zeros(len(keys)), sigma_m, keys)
-            filter.add(CARRIER_CLOCK, np.zeros(len(keys)), _CARRIER_CLOCK_SIGMA_M, keys)
-
-    def _update_doppler(self, step: Step, range_rate_mps: np.ndarray, by_position: np.ndarray) -> None:
-        filter, sight = self.filter, step.observables.sight
-        measured = np.flatnonzero(np.isfinite(range_rate_mps))
-        if len(measured) < 2:
+    def _note_slips(self, step: Step, slips: Slips) -> None:
+        satellite, carrier = step.observables.lineup.satellite, step.observables.pairs.carrier
+        arcs = slips.arc[carrier]
+        broken = (arcs != self._arcs[satellite]) | slips.suspect[carrier]
+        if not np.count_nonzero(broken):
             return
-        H = np.zeros((len(sight), len(filter)))
-        H[:, filter.index(POSITION)] = by_position
-        H[:, filter.index(VELOCITY)] = -sight.direction
-        H[:, filter.index(CLOCK)[1]] = 1.0
-        sigma_mps = self._config.range_rate_sigma_mps * noise_factor(
-            sight, self._config.weighting, RANGE_RATE_DECADE_DB
-        )
-        rows = Rows(H, range_rate_mps - filter[CLOCK][1], sigma_mps**2).select(measured)
-        jumps = self._motion.jumps(filter, step.dt_s, sight.site.rot_enu_from_ecef)
-        findings = filter.update(rows, self._test, jumps)
-        sizes = {measured[row]: size for row, size in findings.outlier_sizes.items()}
-        step.note(findings.ratio, FaultKind.DOPPLER, sizes)
-        step.faults += [Fault(FaultKind.DYNAMICS, size) for size in findings.jump_sizes.values()]
+        step.fresh |= broken.any(axis=1)
+        self._arcs[satellite] = arcs
+        size_m = dot(step.observables.lineup.weights, slips.size_m[carrier])
+        step.blame(FaultKind.CYCLE_SLIP, {row: size_m.item(row) for row in indices(size_m != 0).tolist()})
 
-    def _range_rows(
-        self, observables: Observables, measured_m: np.ndarray, own: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Partials and innovations. Each of `own` has a state for each row, that adds to it."""
-        filter, rows = self.filter, np.arange(len(observables))
-        H = np.zeros((len(rows), len(filter)))
-        H[:, filter.index(TROPOSPHERE)] = observables.by_troposphere
-        for states in own:
-            H[rows, states] = 1.0
-        self._satellites.fill(H, observables)
-        offset_m = filter[POSITION] - observables.sight.site.position_ecef_m
-        innovation_m = measured_m - H @ filter.mean - observables.by_position @ offset_m
-        H[:, filter.index(POSITION)] = observables.by_position
-        return H, innovation_m
-
-    def _update_code(self, step: Step, factor: np.ndarray) -> None:
+    def _update_codes(self, step: Step, noise: np.ndarray, is_held: bool) -> float:
+        """Gives the receiver's clock bias."""
         filter, observables = self.filter, step.observables
-        own = [
-            filter.index(CLOCK)[0],
-            filter.index(GROUP_BIAS, observables.group),
-            filter.index(CODE_BIAS, observables.satellite),
-        ]
-        sigma_m = self._config.pseudorange_sigma_m * factor
-        rows = Rows(
-            *self._range_rows(observables, observables.code_m, own), (sigma_m * self._code_scale.value) ** 2
-        )
+        H = self._states.code_partials(observables)
+        innovation_m = range_rows(filter, observables, H, observables.code_m)
+        bias_m = median(innovation_m)
+        innovation_m -= bias_m
+        sigma_m = self._config.pseudorange_sigma_m * self._code_scale.value * noise
+        may_idle = is_held and self.time_ns - self._codes_ns < _IDLE_CODES_NS
+        if may_idle and not np.count_nonzero(abs(innovation_m) > _AGREEING_SIGMAS * sigma_m):
+            return bias_m
+
+        rows = Rows(H, innovation_m, sigma_m**2)
+        fit = reweight(rows, filter.predicted_covariance(rows), _CAUCHY)
+        findings = fit.outliers(self._test) if self._test else Findings()
+        step.test_ratio = findings.ratio
+        step.blame(FaultKind.PSEUDORANGE, findings.outlier_sizes)
+        step.used[findings.outliers] = False
+        step.codes_agree = 2 * len(findings.outliers) < len(sigma_m)
         # A run of errors with correlation time T counts as its first one, and tanh(dt / 2T) for each after it.
-        news = math.tanh(step.dt_s / (2 * _MULTIPATH_TIME_S)) if step.dt_s else 1.0
-        test_ratio, outliers, residual_m = screened_update(filter, rows, self._test, news)
-        step.note(
-            test_ratio,
-            FaultKind.PSEUDORANGE,
-            dict(zip(outliers.tolist(), residual_m[outliers].tolist(), strict=True)),
+        dt_s, self._codes_ns = (self.time_ns - self._codes_ns) / SECOND_NS, self.time_ns
+        news = math.tanh(dt_s / (2 * _MULTIPATH_TIME_S)) if dt_s else 1.0
+        filter.update(Rows(H, innovation_m, fit.variance / news).select(step.used))
+        self._code_scale.learn(
+            float(np.minimum(fit.residual**2 / rows.variance, 9.0).sum()), len(sigma_m), dt_s
         )
-        step.used[outliers] = False
-        step.is_consistent = 2 * len(outliers) < len(observables)
-        self._code_scale.learn(residual_m / sigma_m, step.dt_s)
+        return bias_m + filter[CLOCKS].item(0)
 
-    def _update_carrier(self, step: Step, factor: np.ndarray) -> None:
-        filter, observables = self.filter, step.observables
-        satellite, clocks = observables.satellite, filter.index(CARRIER_CLOCK, observables.group)
-        known = filter.has(AMBIGUITY, satellite)
-        H, left_m = self._range_rows(observables, observables.carrier_m, [clocks])
-        left_m[known] -= filter.mean[filter.index(AMBIGUITY, satellite[known])]
-        left_m -= median(left_m[known])
-        if not known.all():
-            self._satellites.start_ambiguities(satellite[~known], left_m[~known])
-            left_m[~known] = 0.0
-            H = np.pad(H, ((0, 0), (0, len(filter) - H.shape[1])))
-        H[np.arange(len(H)), filter.index(AMBIGUITY, satellite)] = 1.0
-        sigma_m = _CARRIER_SIGMA_M * self._carrier_scale.value * factor
-        rows = Rows(H, left_m, sigma_m**2 + observables.clock_variance_m2)
-        before = filter.mean
+    def _update_carriers(self, step: Step, noise: np.ndarray, rates: RangeRates) -> None:
+        filter, observables, fresh = self.filter, step.observables, step.fresh
+        satellite, count = observables.lineup.satellite, len(fresh)
+        H = self._states.carrier_partials(observables)
+        innovation_m = range_rows(
+            filter, observables, H, observables.carrier_m - self._first_carrier_m[satellite]
+        )
+        innovation_m -= median(innovation_m[~fresh])
+        self._first_carrier_m[satellite[fresh]] += innovation_m[fresh]
+        innovation_m[fresh] = 0.0
+        variance_m2 = (
+            _CARRIER_SIGMA_M * self._carrier_scale.value * noise
+        ) ** 2 + observables.clock_variance_m2
+
+        by_velocity = np.zeros((len(rates.innovation), len(filter)))
+        by_velocity[:, filter.index(VELOCITY)] = rates.by_velocity
+        rows = Rows(
+            np.concatenate([H, by_velocity]),
+            np.concatenate([innovation_m, rates.innovation]),
+            np.concatenate([variance_m2, np.ones(len(by_velocity))]),
+        )
         findings = filter.update(
-            rows, self._test, self._motion.jumps(filter, step.dt_s, observables.sight.site.rot_enu_from_ecef)
+            rows, self._slip_test, lambda: self._motion.jumps(filter, step.dt_s, self._axes)
         )
-        slipped = np.flatnonzero(observables.slip_m.any(axis=1))
-        found = (
-            dict(zip(slipped.tolist(), observables.slip_m[slipped].sum(axis=1).tolist(), strict=True))
-            | findings.outlier_sizes
-        )
-        step.note(findings.ratio, FaultKind.CYCLE_SLIP, found)
+        step.test_ratio = max(step.test_ratio, findings.ratio)
         step.faults += [Fault(FaultKind.DYNAMICS, size) for size in findings.jump_sizes.values()]
-        self._carrier_scale.learn(
-            ((left_m - H @ (filter.mean - before)) / (_CARRIER_SIGMA_M * factor))[known], step.dt_s
-        )
-        if findings.outliers or not findings.passed:
-            self._satellites.drop_ambiguities(
-                satellite[findings.outliers] if findings.passed else satellite[:0]
-            )
-        tracked = np.ones(len(satellite), bool)
-        tracked[findings.outliers] = False
-        step.used |= tracked
-        step.carriers = int(tracked.sum())
+        slipped = {row: size for row, size in findings.outlier_sizes.items() if row < count}
+        step.blame(FaultKind.CYCLE_SLIP, slipped)
+        step.carriers = count - len(slipped)
+        step.used[:] |= [row not in slipped for row in range(count)] if slipped else True
+        # A slipped carrier was left out of this update, and has a new ambiguity from the next one on.
+        self._arcs[satellite[list(slipped)]] = 0
+        if self._slip_test:
+            self._carrier_scale.learn(findings.statistic, count - int(np.count_nonzero(fresh)), step.dt_s)
+
+    def _keep_clock(self, bias_m: float, drift_mps: float | None, dt_s: float, jump_m: float) -> None:
+        if drift_mps is not None:
+            self.clock_drift_mps = drift_mps
+        elif dt_s:
+            self.clock_drift_mps = (bias_m - jump_m - self.clock_bias_m) / dt_s
+        self.clock_bias_m = bias_m

@@ -1,11 +1,10 @@
 """Each satellite's two signals, whose combination is free of the ionosphere."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import first_of_each, indices
 from ...gnss.epoch import Epoch
 from ...gnss.signals import CODE_COUNT, CODES_PER_BAND, SATELLITES_PER_SYSTEM, System, parse_code
 
@@ -32,9 +31,6 @@ class Pairs(NamedTuple):
     carrier: np.ndarray  # (n, 2)
     code: np.ndarray  # (n, 2), on the carriers' bands
 
-    def select(self, rows: np.ndarray) -> Pairs:
-        return Pairs(self.carrier[rows], self.code[rows])
-
 
 def pair_up(epoch: Epoch, wanted: np.ndarray) -> Pairs:
     """The best two carriers among the wanted signals, and the best codes on their bands.
@@ -43,14 +39,13 @@ def pair_up(epoch: Epoch, wanted: np.ndarray) -> Pairs:
     """
     satellite = epoch.satellite
     rank = _RANK[satellite // SATELLITES_PER_SYSTEM, epoch.code]
-    rows = np.flatnonzero(wanted & (rank < _UNUSED))
+    rows = indices(wanted & (rank < _UNUSED))
     rows = rows[(satellite * _UNUSED + rank)[rows].argsort()]
     tracked = rows[np.isfinite(epoch.phase_cycles[rows]) & ~epoch.half_cycle[rows]]
     half = (satellite * 2 + rank // _LOWER)[tracked]
-    best = tracked[half.searchsorted(half) == np.arange(len(half))]
-    upper = np.flatnonzero(satellite[best[:-1]] == satellite[best[1:]])
+    best = tracked[first_of_each(half)]
+    upper = indices(satellite[best[:-1]] == satellite[best[1:]])
     carrier = best[upper[:, None] + (0, 1)]
     band = (satellite * CODE_COUNT + epoch.code) // CODES_PER_BAND
-    if not len(carrier):
-        return Pairs(carrier, carrier)
-    return Pairs(carrier, rows[(band[carrier, None] == band[rows]).argmax(axis=2)])
+    rows = rows[band[rows].argsort(kind="stable")]
+    return Pairs(carrier, rows[band[rows].searchsorted(band[carrier])])

@@ -1,14 +1,13 @@
 """PPP as the navigator sees it: when the filter runs, what it reports, and why it does not."""
 
 import logging
-import math
-from functools import partial
 
 import numpy as np
 
-from ...estimation.clock import CLOCK
+from ...arrays import count_distinct
 from ...estimation.filter import Filter
-from ...gnss.gps_time import SECOND_NS
+from ...gnss.gps_time import SECOND_NS, describe
+from ...gnss.precise.table import PreciseTable
 from ...gnss.records import FromBase, Product, Station
 from ..config import Config
 from ..refiner import Context
@@ -21,21 +20,29 @@ from .observables import Observer
 from .pairs import pair_up
 
 _log = logging.getLogger(__name__)
-FEWEST_SATELLITES = 5
-_LOWEST_MASK_DEG = 3.0
+NO_PRODUCTS = "no precise products have been given: name the day's SP3 and clock files in product_files"
+_NOT_STARTED = "there is no standalone position to start from yet"
+_FEWEST_SATELLITES = 5
+_POOREST_M = 10.0
 _LONGEST_PAUSE_NS = 900 * SECOND_NS
-_UNMODELLED_M = np.array([0.008, 0.008, 0.02])
-_UNKNOWN_ANTENNA_M = np.array([0.008, 0.008, 0.06])
+_LOST_AFTER_EPOCHS = 3
+_HEIGHT_LIMITS_M = -2_000.0, 60_000.0
+# Variances east, north and up of what no state holds: the ocean's and the air's load on the ground, the pole
+# tide and the products' frame. And of an uncalibrated antenna's phase centre about its reference point.
+_UNMODELLED_M2 = np.diag([0.008, 0.008, 0.02]) ** 2
+_UNCALIBRATED_M2 = _UNMODELLED_M2 + np.diag([0.008, 0.008, 0.06]) ** 2
 
 
 class Receiver:
     def __init__(self, config: Config, context: Context) -> None:
         self._config, self._context = config, context
-        self._station = Station()
+        self._antenna = config.antenna_type
         self._observer: Observer | None = None
         self._estimator: PppEstimator | None = None
         self._detector = SlipDetector()
-        self._updated_ns = 0
+        self._solved_ns = self._updated_ns = self._disagreements = 0
+        self._warn_when_uncovered = False
+        context.health.ppp_reason = NO_PRODUCTS
 
     @property
     def filter(self) -> Filter | None:
@@ -47,55 +54,108 @@ class Receiver:
             self._estimator.configure(config)
 
     def add(self, record: FromBase | Station | Product) -> None:
-        if isinstance(record, Station):
-            self._station = record
-        elif isinstance(record, Product) and (table := self._context.sky.precise):
+        if isinstance(record, Product) and (table := self._context.sky.precise):
             self._observer, self._estimator = Observer(table), None
+            self._context.health.ppp_reason = _NOT_STARTED
+        elif isinstance(record, Station) and record.antenna and not self._config.antenna_type:
+            self._antenna = record.antenna
+            if self._estimator and self._observer and self._observer.antennas.mount(self._antenna):
+                self._estimator = None  # its ambiguities hold the other antenna's offsets
 
     def reset(self) -> None:
         self._estimator, self._detector = None, SlipDetector()
+        if self._observer:
+            self._context.health.ppp_reason = _NOT_STARTED
 
     def lead(self, signals: Signals) -> Solution | None:
-        if self._estimator is None:
+        if self._observer is None:
             return None
-        if signals.epoch.time_ns - self._updated_ns > _LONGEST_PAUSE_NS:
+        if not self._is_covered(self._observer.table, signals) or (
+            signals.epoch.time_ns - self._solved_ns > _LONGEST_PAUSE_NS
+            and self._config.motion_model != "static"
+        ):
             self._estimator = None
-            return None
-        return self._solve(signals)
+        return self._solve(self._estimator, self._observer, signals) if self._estimator else None
 
     def step(self, signals: Signals, standalone: Solution) -> Solution | None:
-        if self._estimator or not self._observer:
+        """Starts the filter, if it is not running and can."""
+        observer, time_ns = self._observer, signals.epoch.time_ns
+        if self._estimator or not observer or observer.table.shortcoming(time_ns):
             return None
-        self._observer.corrections.mount(self._config.antenna_type or self._station.antenna)
-        time_ns = self._updated_ns = signals.epoch.time_ns
+        self._context.health.ppp_reason = _lack_of_signals(observer.table, signals)
+        if self._context.health.ppp_reason or standalone.status is Status.COASTING:
+            return None
+        observer.antennas.mount(self._antenna)
+        self._detector, self._solved_ns, self._disagreements = SlipDetector(), time_ns, 0
         self._estimator = PppEstimator(
-            self._config, self._context.new_filter(), self._observer, standalone, time_ns
+            self._config, self._context.new_filter(), observer, standalone, time_ns
         )
-        solution = self._solve(signals)
+        solution = self._solve(self._estimator, observer, signals)
         return solution if solution and solution.status is Status.PPP else None
 
-    def _solve(self, signals: Signals) -> Solution | None:
-        assert self._estimator and self._observer
-        epoch = signals.epoch
-        pairs = pair_up(epoch, self._observer.table.is_precise[epoch.satellite])
-        slips = self._detector.check(epoch)
-        mask_rad = math.radians(max(self._config.elevation_mask_deg, _LOWEST_MASK_DEG))
-        step = self._estimator.step(
-            epoch.time_ns, partial(self._observer.observe, signals, pairs, slips, mask_rad=mask_rad)
-        )
-        if step.carriers < FEWEST_SATELLITES:
-            return None
-        self._updated_ns = epoch.time_ns
-        return self._solution(step)
+    def _is_covered(self, table: PreciseTable, signals: Signals) -> bool:
+        time_ns = signals.epoch.time_ns
+        reason = table.shortcoming(time_ns)
+        if reason:
+            self._context.health.ppp_reason = reason
+            if self._warn_when_uncovered:
+                _log.warning("PPP steps down to standalone at %s: %s", describe(time_ns), reason)
+        self._warn_when_uncovered = not reason and self._estimator is not None
+        return not reason
 
-    def _solution(self, step: Step) -> Solution:
-        assert self._estimator and self._observer
-        filter = self._estimator.filter
-        site, velocity_mps, position_m2, velocity_m2ps2 = local_motion(filter)
-        floor_m2 = _UNMODELLED_M**2 + _UNKNOWN_ANTENNA_M**2 * (not self._observer.corrections.knows_receiver)
-        bias_m, drift_mps = filter[CLOCK].tolist()
-        return Solution(
-            true_time_ns(self._estimator.time_ns, bias_m), Status.PPP, site, velocity_mps,
-            position_m2 + np.diag(floor_m2), velocity_m2ps2, bias_m, drift_mps,
-            sky_of(step.observables.sight, step.used), tuple(step.faults), step.test_ratio,
-        )  # fmt: skip
+    def _solve(self, estimator: PppEstimator, observer: Observer, signals: Signals) -> Solution | None:
+        time_ns, health = signals.epoch.time_ns, self._context.health
+        step = estimator.step(signals, self._detector.check(signals.epoch))
+        solution = _solution(estimator, step, is_calibrated=observer.antennas.receiver is not None)
+        self._disagreements = 0 if step.codes_agree else self._disagreements + 1
+        on_earth = _HEIGHT_LIMITS_M[0] < solution.height_m < _HEIGHT_LIMITS_M[1]
+        if self._disagreements >= _LOST_AFTER_EPOCHS or not on_earth:
+            self._estimator = None
+            health.ppp_reason = "the pseudoranges disagree with the PPP solution, which starts afresh"
+            return None
+        if step.used.any():
+            self._updated_ns = time_ns
+        if solution.status is Status.PPP:
+            self._solved_ns, health.ppp_reason = time_ns, ""
+            return solution
+        health.ppp_reason = _lack_of_signals(observer.table, signals) or (
+            f"only {step.carriers} satellites above the mask have two sound carriers and a known attitude, "
+            "too few for a precise position: move the antenna to a clearer view of the sky"
+        )
+        return solution if time_ns - self._updated_ns <= self._config.max_coasting_s * SECOND_NS else None
+
+
+def _solution(estimator: PppEstimator, step: Step, is_calibrated: bool) -> Solution:
+    site, velocity_mps, position_m2, velocity_m2ps2 = local_motion(estimator.filter)
+    status = Status.STANDALONE if step.used.any() else Status.COASTING
+    if step.carriers >= _FEWEST_SATELLITES and position_m2.trace() < _POOREST_M**2:
+        status = Status.PPP
+    return Solution(
+        true_time_ns(estimator.time_ns, estimator.clock_bias_m),
+        status,
+        site,
+        velocity_mps,
+        position_m2 + (_UNMODELLED_M2 if is_calibrated else _UNCALIBRATED_M2),
+        velocity_m2ps2,
+        estimator.clock_bias_m,
+        estimator.clock_drift_mps,
+        sky_of(step.observables.sight, step.used),
+        tuple(step.faults),
+        step.test_ratio,
+    )
+
+
+def _lack_of_signals(table: PreciseTable, signals: Signals) -> str:
+    epoch = signals.epoch
+    covered = table.is_precise[epoch.satellite]
+    if (count := count_distinct(epoch.satellite[covered])) < _FEWEST_SATELLITES:
+        return (
+            f"only {count} of the satellites in use have precise products, and PPP needs {_FEWEST_SATELLITES}: "
+            "check the view of the sky, the parameter systems, and which systems the products cover"
+        )
+    if (count := len(pair_up(epoch, covered).carrier)) < _FEWEST_SATELLITES:
+        return (
+            f"only {count} satellites have carrier phase on two bands, and PPP needs {_FEWEST_SATELLITES}: "
+            "it takes a dual-frequency receiver that logs both carriers"
+        )
+    return ""

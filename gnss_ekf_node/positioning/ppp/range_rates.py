@@ -1,0 +1,56 @@
+"""An epoch's range rates, tested and then reduced to three rows on the velocity."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import indices
+from ...estimation.distributions import chi_square_threshold
+from ...estimation.quality import FaultTest
+from ..config import Config
+from ..sight import Sight
+from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
+
+_UNKNOWNS = 4
+
+
+class RangeRates(NamedTuple):
+    """Rows with unit variance, on the change of the velocity from the one that they were modelled at."""
+
+    by_velocity: np.ndarray  # (up to 3, 3)
+    innovation: np.ndarray
+    drift_row: np.ndarray | None  # partials by the drift and the velocity, and the innovation
+    outliers: dict[int, float]  # sizes, by row of the sight
+
+    def drift_mps(self, velocity_change_mps: np.ndarray) -> float | None:
+        """The receiver clock's, once the velocity is known."""
+        row = self.drift_row
+        return None if row is None else float((row[4] - row[1:4] @ velocity_change_mps) / row[0])
+
+
+_NONE = RangeRates(np.zeros((0, 3)), np.zeros(0), None, {})
+
+
+def range_rates(sight: Sight, velocity_mps: np.ndarray, config: Config, test: FaultTest | None) -> RangeRates:
+    """The drift is eliminated by a QR factorisation, which also leaves the misfit in its last corner."""
+    measured_mps = -sight.signals.wavelength_m * sight.signals.epoch.doppler_hz
+    rows = indices(np.isfinite(measured_mps))
+    if not config.use_doppler or len(rows) < _UNKNOWNS:
+        return _NONE
+    sigma_mps = config.range_rate_sigma_mps * noise_factor(sight, config.weighting, RANGE_RATE_DECADE_DB)
+    system = np.ones((len(sight), _UNKNOWNS + 1))
+    system[:, 1:4], system[:, 4] = -sight.direction, measured_mps - sight.range_rate(velocity_mps)[0]
+    system = (system / sigma_mps[:, None])[rows]
+    R, outliers = np.linalg.qr(system, "r"), {}
+    spare = len(rows) - _UNKNOWNS
+    if test and spare and R[-1, -1] ** 2 > chi_square_threshold(test.false_alarm_probability, spare):
+        design = system[:, :_UNKNOWNS]
+        projector = np.eye(len(rows)) - design @ np.linalg.pinv(design)
+        findings = test.identify(projector @ system[:, -1], projector, free_states=_UNKNOWNS)
+        outliers = {
+            rows.item(row): size * sigma_mps.item(rows[row]) for row, size in findings.outlier_sizes.items()
+        }
+        if not findings.passed or len(outliers) >= spare:
+            return _NONE
+        R = np.linalg.qr(np.delete(system, findings.outliers, axis=0), "r")
+    return RangeRates(R[1:4, 1:4], R[1:4, 4], R[0], outliers)
