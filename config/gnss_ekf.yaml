@@ -27,7 +27,7 @@
     bands: "all"
 
     # Satellites below this are left out. Range: 0 to 60 deg. May change while the node runs.
-    elevation_mask_deg: 10.0
+    elevation_mask_deg: 5.0
 
     # Signals weaker than this are left out. Range: 0 to 55 dB-Hz. May change while the node runs.
     cn0_mask_dbhz: 15.0
@@ -96,13 +96,13 @@
     # May change while the node runs.
     weighting: "both"
 
-    # Noise of a pseudorange at the zenith and 45 dB-Hz. The robust estimator learns on from it. Range:
+    # Noise of a pseudorange from a clear signal at the zenith. The robust estimator scales it. Range:
     # 0.01 to 100 m. May change while the node runs.
     pseudorange_sigma_m: 1.0
 
-    # Noise of a range rate at the zenith and 45 dB-Hz. The robust estimator learns on from it. Range:
+    # Noise of a range rate from a clear signal at the zenith. The robust estimator scales it. Range:
     # 0.001 to 10 m/s. May change while the node runs.
-    range_rate_sigma_mps: 0.06
+    range_rate_sigma_mps: 0.05
 
     # ---- Integrity -----------------------------------------------------------------------------------
 

@@ -66,7 +66,7 @@ class Config:
         "all", "Bands for the standalone solution: all, or the primary one (L1, E1, B1) alone.", "Input",
         choices=("all", "primary"))
     elevation_mask_deg: float = declare(
-        10.0, "Satellites below this are left out.", "Input", unit="deg", limits=(0, 60), tunable=True)
+        5.0, "Satellites below this are left out.", "Input", unit="deg", limits=(0, 60), tunable=True)
     cn0_mask_dbhz: float = declare(
         15.0, "Signals weaker than this are left out.", "Input", unit="dB-Hz", limits=(0, 55), tunable=True)
 
@@ -117,10 +117,10 @@ class Config:
         "both", "What a signal's noise depends on. Without C/N0, elevation is used.", "Measurements",
         choices=("elevation", "cn0", "both"), tunable=True)
     pseudorange_sigma_m: float = declare(
-        1.0, "Noise of a pseudorange at the zenith and 45 dB-Hz. The robust estimator learns on from it.",
+        1.0, "Noise of a pseudorange from a clear signal at the zenith. The robust estimator scales it.",
         "Measurements", unit="m", limits=(0.01, 100), tunable=True)
     range_rate_sigma_mps: float = declare(
-        0.06, "Noise of a range rate at the zenith and 45 dB-Hz. The robust estimator learns on from it.",
+        0.05, "Noise of a range rate from a clear signal at the zenith. The robust estimator scales it.",
         "Measurements", unit="m/s", limits=(0.001, 10), tunable=True)
 
     fault_detection: bool = declare(

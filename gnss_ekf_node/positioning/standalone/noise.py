@@ -19,7 +19,7 @@ _ZENITH_GAIN_DB = 3.0
 _LEVEL_RISE_S, _LEVEL_FALL_S = 10.0, 300.0
 # Limits of the learnt scales. The code's upper one is low, for a wrong position must not pass for noise.
 _CODE_SCALES = 0.4, 1.0
-_RATE_SCALES = 0.4, 1.6
+_RATE_SCALES = 0.4, 1.3
 _CODE_MEDIAN = 1.0
 _GAUSSIAN_MEDIAN = 0.675
 _FEWEST_TO_LEARN = 7

@@ -35,8 +35,8 @@ _GROSS_M = 100.0
 _LEFT_OUT_SIGMAS = 10.0
 # The error budget. The filter takes reflections as independent, but one street bends many the same way;
 # and the broadcast frame, the antenna and the tides move the position with no residual at all.
-_MISFIT_GAIN = 0.7
-_UNSEEN_M2 = np.diag([0.5, 0.5, 1.2]) ** 2
+_MISFIT_GAIN_ENU = np.array([0.7, 0.7, 1.6])  # late signals all come from above, so height suffers most
+_UNSEEN_M2 = np.diag([0.6, 0.6, 1.2]) ** 2
 _VELOCITY_GAIN = 1.7
 
 
@@ -182,5 +182,6 @@ class RobustEstimator(PlainEstimator):
 
     def _motion_estimate(self) -> LocalMotion:
         site, velocity_mps, position_m2, velocity_m2ps2 = super()._motion_estimate()
-        position_m2 = position_m2 * (1 + _MISFIT_GAIN * self._noise.code_misfit) + _UNSEEN_M2
+        stretch = np.sqrt(1 + _MISFIT_GAIN_ENU * self._noise.code_misfit)
+        position_m2 = position_m2 * (stretch[:, None] * stretch) + _UNSEEN_M2
         return site, velocity_mps, position_m2, velocity_m2ps2 * _VELOCITY_GAIN
