@@ -1,4 +1,4 @@
-"""Lets `colcon test` pass with only what rosdep installs. `make test` installs the oracles, and skips none."""
+"""Lets `colcon test` pass with only what rosdep installs. `make test` installs every oracle."""
 
 import sys
 

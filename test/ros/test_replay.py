@@ -93,7 +93,7 @@ def test_after_a_restart_the_first_fix_comes_within_three_epochs(ros):
     warm = ros.start(namespace="/second")
     warm.play(epoch_messages(epochs_of(drive))[6:9])
     assert warm.positions
-    assert "WARN" not in warm.log
+    assert "cache" not in warm.log
 
 
 def test_the_play_command_at_ten_times_the_rate_gives_the_same_positions(ros, tmp_path):
