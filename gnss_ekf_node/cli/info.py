@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats import reader
-from ..formats.coverage import describe_span
+from ..formats.coverage import describe_span, gives_orbits
 from ..formats.input_file import InputFile, Role, damage_report
 from ..formats.survey import QUANTITIES, Measurements, Survey, survey
 from ..gnss import gps_time
@@ -22,6 +22,7 @@ from ..gnss.records import Station
 from ..gnss.signals import SYSTEM_NAMES, System, satellite_name, system_of
 from ..positioning.config import Config
 from ..positioning.navigator import Navigator
+from ..positioning.solution import Status
 from . import options
 from .progress import progress_bar
 
@@ -45,7 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     surveys = _survey_all(reader.open_all(arguments.files), arguments.date)
     for found in surveys:
         _print(str(found.file.path), _file_rows(found))
-    _print("For a fix", [*_coverage_rows(surveys), ("result", _verdict(surveys, arguments.date))])
+    rows = [*_coverage_rows(surveys), ("result", _verdict(surveys, arguments.date))]
+    _print("For a fix", [*rows, *_ppp_rows(surveys, arguments.date)])
     return 0
 
 
@@ -89,6 +91,8 @@ def _file_rows(found: Survey) -> Iterator[Row]:
         yield "", f"for {found.coverage.describe()}"
     elif found.coverage:
         yield "span", f"{found.coverage.describe()} GPS time"
+        if found.coverage.product_satellites:
+            yield "satellites", _by_system(found.coverage.product_satellites)
     elif file.role != Role.PRODUCT:
         yield "ephemerides", "none"
     if found.ionosphere:
@@ -158,6 +162,14 @@ def _coverage_rows(surveys: list[Survey]) -> Iterator[Row]:
     tracked = set().union(*(run.satellites for run in runs))
     lacking = tracked.difference(*(found.coverage.satellites_during(*span_ns) for found in surveys))
     yield "ephemerides", f"for {len(tracked - lacking)} of the {_count(len(tracked), 'satellite')} tracked"
+    if orbits := [
+        found.coverage for found in surveys if gives_orbits(found.file) and found.coverage.product_spans_ns
+    ]:
+        precise = tracked & set().union(
+            *(each.product_satellites for each in orbits if each.overlaps(*span_ns))
+        )
+        yield "products", f"for {len(precise)} of the {_count(len(tracked), 'satellite')} tracked"
+        lacking -= precise
     if lacking and lacking != tracked:
         yield "without", " ".join(map(satellite_name, sorted(lacking)))
     if not any(found.ionosphere for found in surveys):
@@ -196,3 +208,30 @@ def _try_to_fix(files: list[InputFile], date: datetime.date | None, start_ns: in
         if not wait_s:
             break
     return "; with --preload, ".join(dict.fromkeys(outcomes))
+
+
+def _ppp_rows(surveys: list[Survey], date: datetime.date | None) -> Iterator[Row]:
+    """Where there are products and measurements: whether PPP starts, and what it warns of."""
+    if not (
+        any(found.file.role == Role.PRODUCT for found in surveys)
+        and any(found.rover.epochs for found in surveys)
+    ):
+        return
+    navigator = Navigator(Config(mode="ppp"))
+    reading = logging.getLogger(reader.__package__)
+    level = reading.level
+    reading.setLevel(logging.ERROR)  # the rows above have said all that the readers would
+    try:
+        solutions = navigator.run(reader.read(*(found.file.path for found in surveys), date=date))
+        first = next((solution for solution in solutions if solution.status is Status.PPP), None)
+    except InputError:
+        return  # the result names it
+    finally:
+        reading.setLevel(level)
+    if first:
+        yield (
+            "PPP",
+            f"from {gps_time.describe(first.time_ns)} on, with {_by_system(first.sky.satellite.tolist())} satellites",
+        )
+    else:
+        yield "PPP", f"none: {navigator.health.ppp_reason}"

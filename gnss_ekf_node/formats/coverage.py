@@ -27,12 +27,14 @@ class Coverage:
 
     toes_ns: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))  # by satellite
     product_spans_ns: set[tuple[int, int]] = field(default_factory=set)
+    product_satellites: set[int] = field(default_factory=set)  # those with precise orbits or clocks
 
     def add(self, record: Record) -> None:
         if isinstance(record, Ephemeris):
             self.toes_ns[record.satellite].add(record.toe_ns)
         elif span_ns := getattr(record, "span_ns", None):
             self.product_spans_ns.add(span_ns)
+            self.product_satellites.update(map(int, getattr(record, "satellite", ())))
 
     def __bool__(self) -> bool:
         return bool(self.toes_ns or self.product_spans_ns)

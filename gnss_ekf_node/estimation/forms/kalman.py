@@ -4,6 +4,24 @@ import numpy as np
 
 from .base import Form, Gain, require_prior
 
+_MANY_STATES = 64
+
+
+def _sandwich(F: np.ndarray, P: np.ndarray) -> np.ndarray:
+    """F P F'. Among many states few depend on others, and the rest are only scaled."""
+    if len(P) < _MANY_STATES or F.shape != P.shape:
+        return F @ P @ F.T
+    scale = F.diagonal()
+    off_diagonal = F != 0
+    off_diagonal.flat[:: len(F) + 1] = False
+    mixed = off_diagonal.any(axis=1).nonzero()[0]
+    rows = F[mixed] @ P
+    result = P * scale[:, None] * scale
+    result[mixed] = rows * scale
+    result[:, mixed] = result[mixed].T
+    result[mixed[:, None], mixed] = rows @ F[mixed].T
+    return result
+
 
 class KalmanForm(Form):
     def __init__(self) -> None:
@@ -14,7 +32,7 @@ class KalmanForm(Form):
         return self._covariance
 
     def transform(self, transition: np.ndarray, noise_root: np.ndarray) -> None:
-        self._covariance = transition @ self._covariance @ transition.T + noise_root @ noise_root.T
+        self._covariance = _sandwich(transition, self._covariance) + noise_root @ noise_root.T
 
     def inflate(self, noise_root: np.ndarray) -> None:
         self._covariance = self._covariance + noise_root @ noise_root.T

@@ -17,7 +17,8 @@ _VERSION_LABEL = "ANTEX VERSION / SYST"
 _NO_AZIMUTH = "NOAZI"
 _LABELS = (
     _VERSION_LABEL, "PCV TYPE / REFANT", "START OF ANTENNA", "TYPE / SERIAL NO", "ZEN1 / ZEN2 / DZEN",
-    "VALID FROM", "VALID UNTIL", "START OF FREQUENCY", "NORTH / EAST / UP", "END OF FREQUENCY", "END OF ANTENNA",
+    "VALID FROM", "VALID UNTIL", "START OF FREQUENCY", "NORTH / EAST / UP", "END OF FREQUENCY",
+    "END OF ANTENNA",
 )  # fmt: skip
 # Most of a file is rows by azimuth, which are passed over: a vehicle's antenna may face any way.
 _LINE = re.compile(rf"\n(?:   {_NO_AZIMUTH}(.*)|(.{{50,60}})({'|'.join(_LABELS)}))")

@@ -17,8 +17,8 @@ def satellite_or_other(name: str | bytes) -> int:
     """OTHER_SYSTEM for SBAS, NavIC and low orbiters. A name with no letter is of GPS."""
     text = name if isinstance(name, str) else name.decode("latin-1")
     try:
-        return parse_satellite("G" + text[1:] if text[0] == " " else text)
-    except ValueError:
+        return parse_satellite("G" + text[1:] if text[:1] == " " else text)
+    except (ValueError, IndexError):
         return OTHER_SYSTEM
 
 

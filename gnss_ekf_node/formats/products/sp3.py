@@ -49,9 +49,9 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[PreciseOrbits]:
     source.truncated |= not line.startswith("EOF")
     if not satellites:
         raise InputError(f"it is an SP3 file with no orbit {NO_SATELLITE}")
-    times, satellite, table = gridded(np.array(times_ns), np.array(satellites), np.reshape(values, (-1, 4)))
+    times, present, table = gridded(np.array(times_ns), np.array(satellites), np.reshape(values, (-1, 4)))
     source.decoded["orbit positions"] += int(np.isfinite(table[..., 0]).sum())
-    yield PreciseOrbits(times, satellite, table[..., 3] * 1e-6, table[..., :3] * 1e3)
+    yield PreciseOrbits(times, present, table[..., 3] * 1e-6, table[..., :3] * 1e3)
 
 
 def _position_and_clock(line: str) -> tuple[float, ...]:

@@ -57,6 +57,7 @@ class PhaseCentres:
 class SatelliteAntennas:
     centres: PhaseCentres  # by satellite, along its x, y and z
     known: np.ndarray
+    is_gps_3: np.ndarray
     steering: np.ndarray
     clock_depth_m: np.ndarray  # z of the phase centre that the precise clock belongs to
 
@@ -77,6 +78,9 @@ class SatelliteAntennas:
         return SatelliteAntennas(
             PhaseCentres(offset_m, variation_m),
             np.array([satellite in blocks for satellite in range(SATELLITE_COUNT)]),
+            np.array(
+                [blocks.get(satellite, "").startswith("BLOCK III") for satellite in range(SATELLITE_COUNT)]
+            ),
             np.array(
                 [steering(satellite, blocks.get(satellite, "")) for satellite in range(SATELLITE_COUNT)]
             ),

@@ -47,7 +47,7 @@ class Series:
                 )
             )  # fmt: skip
         self.times_ns, self.values = times_ns, values
-        known = np.isfinite(values).reshape(len(values), SATELLITES_PER_SYSTEM, -1).all(axis=2)
+        known = np.isfinite(values.reshape(len(values), SATELLITES_PER_SYSTEM, -1).sum(axis=2))
         no_gap = np.diff(times_ns) < 1.5 * np.maximum(usual_ns[1:], usual_ns[:-1])
         # For each step from a sample to the next, the satellites that can be interpolated within it.
         self.covered = known[1:] & known[:-1] & no_gap[:, None]
@@ -58,7 +58,7 @@ class Series:
 
     @cached_property
     def _covers_any(self) -> list[bool]:
-        return self.covered.any(axis=1).tolist()
+        return (self.covered.sum(axis=1) > 0).tolist()
 
     def step_at(self, time_ns: int) -> int | None:
         """The step that holds this time, if any satellite is covered in it."""

@@ -148,7 +148,7 @@ class PreciseTable(SatelliteTable):
         sun_m, _ = sun_and_moon_ecef_m(middle_ns, sidereal_angle_rad(middle_ns))
         kind = self.calibrations.antennas.steering[satellite].repeat(len(NODES_S))
         ideal = is_ideal(orbits.position_m.reshape(-1, 3), orbits.velocity_mps.reshape(-1, 3), sun_m, kind)
-        return ideal.reshape(len(satellite), -1).all(axis=1)
+        return ideal.reshape(len(satellite), -1).min(axis=1)
 
     def _draw_clocks(self, constellation: Constellation, middle_ns: int) -> None:
         clock_m, rate_mps = constellation.clock_line(middle_ns)

@@ -30,8 +30,8 @@ from .range_states import CLOCKS, RangeStates, range_rows
 _START_SIGMA_M = 100.0
 _START_SPEED_SIGMA_MPS = 30.0
 _SWAY_PSD_M2PS = 0.05**2  # bumps, which no motion model foresees and the carrier sees in full
-_CARRIER_SIGMA_M = 0.001  # of one signal at the zenith and 45 dB-Hz
-_LOWEST_MASK_DEG = 5.0
+_CARRIER_SIGMA_M = 0.0012  # of one signal at the zenith and 45 dB-Hz
+_LOWEST_MASK_DEG = 10.0  # lower satellites cost time, and measured no better
 _LINEAR_M = 20.0  # farther from its site than this, the model is evaluated again
 _MULTIPATH_TIME_S = 30.0
 _CAUCHY = cauchy(2.0)
@@ -51,8 +51,13 @@ class Step:
     used: np.ndarray  # those whose code or carrier went into the solution
     carriers: int = 0
     codes_agree: bool = True
+    carriers_agree: bool = True  # False if some have slipped, and too few others tell which
     faults: list[Fault] = field(default_factory=list)
     test_ratio: float = 0.0
+
+    @property
+    def unbroken(self) -> int:
+        return len(self.fresh) - int(np.count_nonzero(self.fresh))
 
     def blame(self, kind: FaultKind, sizes: dict[int, float]) -> None:
         self.faults += [signal_fault(kind, size, self.observables.sight, row) for row, size in sizes.items()]
@@ -98,8 +103,7 @@ class PppEstimator:
         is_new = self._states.follow(observables, before_ns)
         step = Step(observables, dt_s, is_new, np.ones(len(is_new), bool))
         self._note_slips(step, slips)
-        is_held = len(is_new) - np.count_nonzero(step.fresh) >= _HOLDING_CARRIERS
-        is_held = is_held and filter.covariance_of(POSITION).trace() < _HELD_M**2
+        is_held = step.unbroken >= _HOLDING_CARRIERS and filter.covariance_of(POSITION).trace() < _HELD_M**2
         filter.predict(
             motion, self._states.transition(observables, dt_s, step.fresh, self._carrier_scale.value)
         )
@@ -162,7 +166,7 @@ class PppEstimator:
         step.blame(FaultKind.PSEUDORANGE, findings.outlier_sizes)
         step.used[findings.outliers] = False
         step.codes_agree = 2 * len(findings.outliers) < len(sigma_m)
-        # A run of errors with correlation time T counts as its first one, and tanh(dt / 2T) for each after it.
+        # In a run of errors with correlation time T, each after the first counts as tanh(dt / 2T).
         dt_s, self._codes_ns = (self.time_ns - self._codes_ns) / SECOND_NS, self.time_ns
         news = math.tanh(dt_s / (2 * _MULTIPATH_TIME_S)) if dt_s else 1.0
         filter.update(Rows(H, innovation_m, fit.variance / news).select(step.used))
@@ -200,11 +204,13 @@ class PppEstimator:
         slipped = {row: size for row, size in findings.outlier_sizes.items() if row < count}
         step.blame(FaultKind.CYCLE_SLIP, slipped)
         step.carriers = count - len(slipped)
+        witnesses = step.unbroken - len(slipped) - (4 if self._motion.MOVES else 1)
+        step.carriers_agree = not slipped or (findings.passed and witnesses > len(slipped))
         step.used[:] |= [row not in slipped for row in range(count)] if slipped else True
         # A slipped carrier was left out of this update, and has a new ambiguity from the next one on.
         self._arcs[satellite[list(slipped)]] = 0
         if self._slip_test:
-            self._carrier_scale.learn(findings.statistic, count - int(np.count_nonzero(fresh)), step.dt_s)
+            self._carrier_scale.learn(findings.statistic, step.unbroken, step.dt_s)
 
     def _keep_clock(self, bias_m: float, drift_mps: float | None, dt_s: float, jump_m: float) -> None:
         if drift_mps is not None:

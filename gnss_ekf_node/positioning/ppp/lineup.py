@@ -13,7 +13,8 @@ _CLOCK_CODES = np.array([pairs[0] for pairs in CLOCK_CODES])
 # What is left of a satellite's code bias. By system: with the clock's own codes or a bias file, and with
 # other codes on the clock's bands. GLONASS receivers delay each channel differently.
 _KNOWN_BIAS_SIGMA_M = np.array([0.3, 2.0, 0.2, 0.7, 0.4])
-_OTHER_CODE_SIGMA_M = np.array([0.9, 2.0, 0.3, 0.7, 0.7])
+_OTHER_CODE_SIGMA_M = np.array([0.6, 2.0, 0.3, 0.7, 0.7])
+_UNKNOWN_TYPE_FACTOR = 1.5
 # And what other bands add, with the broadcast group delay and without.
 _BROADCAST_DELAY_SIGMA_M = 1.0
 _UNKNOWN_DELAY_SIGMA_M = 6.0
@@ -53,8 +54,10 @@ class Lineup:
         self.code_delay_m = np.where(np.isnan(delay_m), 0.0, delay_m)
         other_band_m = np.where(np.isnan(delay_m), _UNKNOWN_DELAY_SIGMA_M, _BROADCAST_DELAY_SIGMA_M)
         in_file = np.isfinite(calibrations.code_delay_m[satellite[:, None], code]).all(axis=1)
-        self.code_bias_sigma_m = np.where(
-            in_file | (code == _CLOCK_CODES[system]).all(axis=1),
-            _KNOWN_BIAS_SIGMA_M[system],
-            np.hypot(_OTHER_CODE_SIGMA_M[system], other_band_m * ~self.on_clock_bands),
-        )
+        is_known = in_file | (code == _CLOCK_CODES[system]).all(axis=1)
+        # The GPS III satellites have nearly one bias between them, a metre from the older ones' mean.
+        is_alike = antennas.is_gps_3[satellite] & ~is_known
+        self.code_group = 2 * self.group + is_alike
+        sigma_m = _OTHER_CODE_SIGMA_M[system] * np.where(self.is_calibrated, 1.0, _UNKNOWN_TYPE_FACTOR)
+        sigma_m = np.where(is_known | is_alike, _KNOWN_BIAS_SIGMA_M[system], sigma_m)
+        self.code_bias_sigma_m = np.hypot(sigma_m, other_band_m * ~(self.on_clock_bands | in_file))

@@ -9,10 +9,10 @@ from ...gnss.atmosphere import saastamoinen_zenith_m
 from ...gnss.constants import EARTH_GM_M3PS2, SPEED_OF_LIGHT_MPS
 from ...gnss.frames import Site
 from ...gnss.precise.attitude import dot, ideal_axes, wind_up_cycles
-from ...gnss.precise.mapping import gradient_mapping
+from ...gnss.precise.mapping import Niell, gradient_mapping
 from ...gnss.precise.table import PreciseTable
 from ...gnss.signals import SATELLITE_COUNT
-from ..sight import Sight
+from ..sight import Sight, line_of_sight
 from ..sky_model import Signals
 from .antenna_choice import AntennaChoice
 from .lineup import Lineup
@@ -33,7 +33,6 @@ class Observables(NamedTuple):
     carrier_m: np.ndarray
     by_position: np.ndarray  # (n, 3)
     by_troposphere: np.ndarray  # (n, 3): by the wet zenith delay, and the gradients east and north
-    by_offset_x: np.ndarray  # by the satellite antenna's offset along its x axis
     clock_variance_m2: np.ndarray  # of the satellite clock's interpolation
 
 
@@ -51,12 +50,8 @@ class Observer:
         if not (self._surroundings and self._surroundings.hold_at(epoch.time_ns, site)):
             self._surroundings = Surroundings(epoch.time_ns, site)
         sun_m, tide_m = self._surroundings.sun_and_tide_ecef_m(epoch.time_ns)
-        sight = Sight.of(signals.select(pairs.carrier[:, 0]), site, -math.inf)
-        satellites, direction = sight.signals.satellites, sight.direction
-
-        hydrostatic, wet = self._surroundings.niell.at(sight.sin_elevation, site.height_m)
-        hydrostatic_m, wet_m = saastamoinen_zenith_m(site)
-        troposphere_m = hydrostatic_m * hydrostatic + wet_m * wet
+        sight, wet = _sight(signals.select(pairs.carrier[:, 0]), site, self._surroundings.niell)
+        satellites, direction, troposphere_m = sight.signals.satellites, sight.direction, sight.troposphere_m
         axes = ideal_axes(satellites.position_ecef_m, sun_m)
         to_receiver = -np.einsum("aij,ij->ia", np.array(axes), direction)
         model_m = sight.range_m - satellites.clock_m + troposphere_m - direction @ tide_m
@@ -77,7 +72,6 @@ class Observer:
             - model_m,
             by_position=troposphere_m[:, None] * (site.rot_enu_from_ecef[2] / -_SCALE_HEIGHT_M) - direction,
             by_troposphere=np.concatenate([wet[:, None], gradient_mapping(sight.direction_enu)], axis=1),
-            by_offset_x=-to_receiver[:, 0],
             clock_variance_m2=self.table.clock_variance_m2()[lineup.satellite],
         )
 
@@ -94,6 +88,18 @@ class Observer:
             self._lineup, self._lineup_key = Lineup(*columns, calibrations, self.antennas.receiver), key
             self.antennas.warn_of_uncalibrated(self._lineup.satellite)
         return self._lineup
+
+
+def _sight(signals: Signals, site: Site, niell: Niell) -> tuple[Sight, np.ndarray]:
+    """With Niell's troposphere and no ionosphere; and the wet mapping function."""
+    range_m, direction = line_of_sight(signals.satellites.position_ecef_m, site.position_ecef_m)
+    enu = direction @ site.rot_enu_from_ecef.T
+    east, north, up = enu.T
+    hydrostatic, wet = niell.at(up, site.height_m)
+    hydrostatic_m, wet_m = saastamoinen_zenith_m(site)
+    angles_rad = np.arctan2(east, north), np.arcsin(np.minimum(up, 1.0))
+    troposphere_m, none = hydrostatic_m * hydrostatic + wet_m * wet, np.zeros(len(up))
+    return Sight(signals, site, range_m, direction, enu, *angles_rad, troposphere_m, none, none), wet
 
 
 def gravity_delay_m(

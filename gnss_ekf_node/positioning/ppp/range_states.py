@@ -19,8 +19,8 @@ from .observables import Observables
 CLOCKS = "clocks"
 _CLOCK_SIGMAS_M = np.array([300.0, 100.0])
 TROPOSPHERE = "troposphere"  # the wet zenith delay beyond the standard one, and the gradients east and north
-_TROPOSPHERE_SIGMA_M = np.array([0.12, 0.001, 0.001])
-_TROPOSPHERE_PSD_M2PS = np.array([3e-8, 1e-10, 1e-10])
+_TROPOSPHERE_SIGMA_M = np.array([0.1, 0.0015, 0.0015])
+_TROPOSPHERE_PSD_M2PS = np.array([5e-8, 2e-10, 2e-10])
 
 # For each group of the lineup: what the receiver and the products' time add to its code and its carrier.
 GROUP_BIAS = "group_bias"
@@ -33,12 +33,12 @@ _KNOWN_SIGMA_M = 0.01
 # For each satellite.
 AMBIGUITY = "ambiguity"  # of the ionosphere-free carrier, in metres from its first value
 _AMBIGUITY_SIGMA_M = 100.0
-_AMBIGUITY_PSD_M2PS = 1e-8
+_AMBIGUITY_PSD_M2PS = 1.5e-8
+# An antenna offset that is 15 cm wrong changes the range by 2 cm in an hour. By system.
+_UNCALIBRATED_PSD_M2PS = np.array([2.5e-7, 1e-7, 6e-8, 6e-7, 1e-6])
 CODE_BIAS = "code_bias"
-OFFSET_X = "antenna_offset_x"  # beyond the usual one, where the antenna is not calibrated
-_OFFSET_X_SIGMA_M = np.array([0.25, 0.15, 0.12, 0.4, 0.5])
 RANGE_ERROR = "range_error"  # what orbit, clock, troposphere and multipath leave for minutes on end
-_RANGE_ERROR_M = np.array([0.004, 0.012, 0.004, 0.015, 0.02])
+_RANGE_ERROR_M = np.array([0.005, 0.012, 0.005, 0.015, 0.02])
 _RANGE_ERROR_TIME_S = 400.0
 _OTHER_BAND_ERROR_M = 0.02  # a satellite's bands drift apart with its temperature
 _SLANT_M = 0.004
@@ -52,8 +52,6 @@ class _Columns(NamedTuple):
     carrier: np.ndarray
     ambiguity: np.ndarray  # (m,)
     range_error: np.ndarray  # (m,)
-    uncalibrated: np.ndarray  # rows
-    offset_x: np.ndarray  # and their states
     steady_variance_m2: np.ndarray  # (m,), of the range error
     psd_m2ps: np.ndarray  # (n,)
     changing: np.ndarray  # the states that gain noise
@@ -79,7 +77,7 @@ class RangeStates:
         self._lineup = lineup
         held, time_ns = filter.keys(AMBIGUITY), observables.sight.signals.epoch.time_ns
         gone = held[(self._left_ns[held] < min(before_ns, time_ns - _KEPT_UNSEEN_NS))]
-        for name in (AMBIGUITY, CODE_BIAS, OFFSET_X, RANGE_ERROR) if len(gone) else ():
+        for name in (AMBIGUITY, CODE_BIAS, RANGE_ERROR) if len(gone) else ():
             self._remove(name, gone)
         self._remove(CODE_BIAS, lineup.satellite[self._code_key[lineup.satellite] != lineup.code_key])
         self._code_key[lineup.satellite] = lineup.code_key
@@ -89,8 +87,6 @@ class RangeStates:
         self._add(AMBIGUITY, lineup.satellite, np.full(len(is_new), _AMBIGUITY_SIGMA_M))
         self._add(CODE_BIAS, lineup.satellite, lineup.code_bias_sigma_m)
         self._add(RANGE_ERROR, lineup.satellite, np.sqrt(_range_variance_m2(steady_m2, observables, 1.0)))
-        uncalibrated = ~lineup.is_calibrated
-        self._add(OFFSET_X, lineup.satellite[uncalibrated], _OFFSET_X_SIGMA_M[lineup.system[uncalibrated]])
         self._columns = self._locate(lineup, steady_m2)
         return is_new
 
@@ -117,9 +113,8 @@ class RangeStates:
         return self._filled(self._columns.carrier, observables)
 
     def _filled(self, ones: np.ndarray, observables: Observables) -> np.ndarray:
-        H, columns = ones.copy(), self._columns
+        H = ones.copy()
         H[:, self._filter.index(TROPOSPHERE)] = observables.by_troposphere
-        H[columns.uncalibrated, columns.offset_x] = observables.by_offset_x[columns.uncalibrated]
         return H
 
     def _locate(self, lineup: Lineup, steady_m2: np.ndarray) -> _Columns:
@@ -130,7 +125,7 @@ class RangeStates:
         for states in (
             code_clock,
             range_error,
-            filter.index(GROUP_BIAS, lineup.group),
+            filter.index(GROUP_BIAS, lineup.code_group),
             filter.index(CODE_BIAS, satellite),
         ):
             code[rows, states] = 1.0
@@ -141,19 +136,17 @@ class RangeStates:
         psd_m2ps[filter.index(GROUP_BIAS)] = _GROUP_BIAS_PSD_M2PS
         psd_m2ps[filter.index(GROUP_DRIFT)] = _GROUP_DRIFT_PSD_M2PS
         psd_m2ps[filter.index(AMBIGUITY)] = _AMBIGUITY_PSD_M2PS
+        psd_m2ps[ambiguity] += _UNCALIBRATED_PSD_M2PS[lineup.system] * ~lineup.is_calibrated
         changing = np.concatenate([indices(psd_m2ps > 0), filter.index(CLOCKS), range_error])
-        uncalibrated = indices(~lineup.is_calibrated)
-        offset_x = filter.index(OFFSET_X, satellite[uncalibrated])
-        return _Columns(
-            code, carrier, ambiguity, range_error, uncalibrated, offset_x, steady_m2, psd_m2ps, changing
-        )
+        return _Columns(code, carrier, ambiguity, range_error, steady_m2, psd_m2ps, changing)
 
     def _add_groups(self, lineup: Lineup) -> None:
-        groups = distinct(lineup.group)
+        groups = distinct(lineup.code_group)
         sigma_m = np.full(len(groups), _GROUP_BIAS_SIGMA_M)
         if GROUP_BIAS not in self._filter:  # the first group's time is the clock's
             sigma_m[:1] = _KNOWN_SIGMA_M
         self._add(GROUP_BIAS, groups, sigma_m)
+        groups = distinct(lineup.group)
         self._add(GROUP_DRIFT, groups, np.full(len(groups), _KNOWN_SIGMA_M))
 
     def _add(self, name: str, keys: np.ndarray, sigma_m: np.ndarray) -> None:

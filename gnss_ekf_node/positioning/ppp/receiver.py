@@ -109,9 +109,9 @@ class Receiver:
         solution = _solution(estimator, step, is_calibrated=observer.antennas.receiver is not None)
         self._disagreements = 0 if step.codes_agree else self._disagreements + 1
         on_earth = _HEIGHT_LIMITS_M[0] < solution.height_m < _HEIGHT_LIMITS_M[1]
-        if self._disagreements >= _LOST_AFTER_EPOCHS or not on_earth:
+        if self._disagreements >= _LOST_AFTER_EPOCHS or not (on_earth and step.carriers_agree):
             self._estimator = None
-            health.ppp_reason = "the pseudoranges disagree with the PPP solution, which starts afresh"
+            health.ppp_reason = "the measurements disagree with the PPP solution, which starts afresh"
             return None
         if step.used.any():
             self._updated_ns = time_ns
@@ -150,7 +150,7 @@ def _lack_of_signals(table: PreciseTable, signals: Signals) -> str:
     covered = table.is_precise[epoch.satellite]
     if (count := count_distinct(epoch.satellite[covered])) < _FEWEST_SATELLITES:
         return (
-            f"only {count} of the satellites in use have precise products, and PPP needs {_FEWEST_SATELLITES}: "
+            f"only {count} usable satellites have precise products, and PPP needs {_FEWEST_SATELLITES}: "
             "check the view of the sky, the parameter systems, and which systems the products cover"
         )
     if (count := len(pair_up(epoch, covered).carrier)) < _FEWEST_SATELLITES:
