@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import median
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS
@@ -33,12 +34,6 @@ class Slips(NamedTuple):
     suspect: np.ndarray  # one of this satellite's carriers slipped, but which is not known: the arcs go on
     code_jump_m: float  # whole milliseconds by which all pseudoranges jumped
     phase_jump_m: float  # the same for all carriers
-
-
-def median(values: np.ndarray) -> float:
-    """Of finite values, and zero of none. numpy's own takes ten times as long at this size."""
-    ordered = np.sort(values[np.isfinite(values)])
-    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2 if len(ordered) else 0.0
 
 
 class SlipDetector:

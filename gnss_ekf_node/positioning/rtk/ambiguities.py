@@ -4,6 +4,7 @@ satellite its double difference against the reference."""
 import numpy as np
 
 from ...estimation.filter import Filter, Transition
+from ...estimation.processes import random_walk
 from ...gnss.gps_time import SECOND_NS
 from .pairing import group_of
 
@@ -12,11 +13,7 @@ _START_SIGMA_CYCLES = 150.0
 _KEPT_UNSEEN_NS = 10 * SECOND_NS
 # A single difference is not quite constant: the antenna turns, and the receivers' delays drift.
 _REFERENCE_PSD_CYCLES2PS = 0.03**2
-# Multipath lasts, so averaging does not go on improving a float ambiguity for ever.
-_FLOAT_PSD_CYCLES2PS = 0.002**2
-_ENTRY = np.dtype(
-    [("key", "i8"), ("arc", "i8"), ("since_ns", "i8"), ("seen_ns", "i8"), ("reference", "?"), ("held", "?")]
-)
+_ENTRY = np.dtype([("key", "i8"), ("arc", "i8"), ("seen_ns", "i8"), ("reference", "?"), ("held", "?")])
 
 
 class Ambiguities:
@@ -30,11 +27,7 @@ class Ambiguities:
         self.table = np.zeros(0, _ENTRY)
 
     def transition(self, dt_s: float) -> Transition:
-        states = self._filter.index(AMBIGUITY)
-        table = self.table
-        walk = _FLOAT_PSD_CYCLES2PS * min(dt_s, 1 / dt_s) * ~table["held"]
-        variance = np.where(table["reference"], _REFERENCE_PSD_CYCLES2PS * dt_s, walk)
-        return Transition(states, self._filter.mean[states], np.ones(len(states)), np.sqrt(variance))
+        return random_walk(self._filter, AMBIGUITY, _REFERENCE_PSD_CYCLES2PS * dt_s * self.table["reference"])
 
     def place(self, key: np.ndarray) -> np.ndarray:
         """The rows of `table` for keys that it has."""
@@ -81,7 +74,7 @@ class Ambiguities:
     ) -> None:
         """Start these at the given single differences. A new group's reference is its least noisy carrier."""
         entries = np.zeros(len(key), _ENTRY)
-        entries["key"], entries["arc"], entries["since_ns"], entries["seen_ns"] = key, arc, time_ns, time_ns
+        entries["key"], entries["arc"], entries["seen_ns"] = key, arc, time_ns
         group, mean = group_of(key), cycles.copy()
         references = self.table["key"][self.table["reference"]]
         for one in set(group.tolist()):

@@ -37,6 +37,7 @@ class Base:
         self.station = Station()  # of the epochs in use
         self.changes = 0  # rises when the ambiguities no longer hold, as with another base
         self._sky = sky
+        self._has_warned = False
         self._announced = Station()
         self._waiting: deque[tuple[Epoch, Station]] = deque(maxlen=_KEPT_EPOCHS)
         self.reset()
@@ -103,7 +104,9 @@ class Base:
             return
         self._heard_ns = self._used_ns = epoch.time_ns
         if _is_another(self.station, station):
-            _log.warning("the base station has changed: RTK starts afresh")
+            if not self._has_warned:
+                _log.warning("the base station has changed at %s: RTK starts afresh", describe(epoch.time_ns))
+            self._has_warned = True
             self._begin()
         self.station = station
         slips = self._detector.check(epoch)
@@ -115,8 +118,7 @@ class Base:
         before = self._latest
         site = before.sight.site if before else Site.at(np.array(position_m))
         self._latest = Corrections.of(epoch, slips, site, self._sky, now_ns)
-        if before is None or before.time_ns // (10 * SECOND_NS) != epoch.time_ns // (10 * SECOND_NS):
-            self._misplaced_m = misplacement_m(self._latest)
+        self._misplaced_m = misplacement_m(self._latest)
         if before:
             self._moved_m += move_m(before, self._latest)
 

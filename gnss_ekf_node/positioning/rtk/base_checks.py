@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...arrays import median
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.signals import SATELLITES_PER_SYSTEM
-from ..slips import median
 from .corrections import Corrections
 from .pairing import pair
 
@@ -16,9 +16,9 @@ _MIN_SATELLITES = 6
 _LOWEST_SINE = 0.25
 # Over a longer step, the satellites' clocks and the atmosphere hide a move.
 _LONGEST_STEP_S = 5.5
-_SMALLEST_MOVE_M = 0.04
 _SIGNIFICANT_SIGMAS = 12.0
-_CARRIER_CHANGE_SIGMA_M = 0.002
+_CARRIER_CHANGE_SIGMA_M = 0.003
+_CODE_CHANGE_SIGMA_M = 0.4
 
 
 def is_same_receiver(rover: Epoch, base: Epoch) -> bool:
@@ -45,17 +45,19 @@ def misplacement_m(corrections: Corrections) -> float:
 
 
 def move_m(before: Corrections, now: Corrections) -> np.ndarray:
-    """The base antenna's displacement between two epochs, by its carriers; zero unless it is beyond doubt."""
+    """The base antenna's displacement between two epochs; zero unless it is beyond doubt."""
     if not len(before.arc) or now.time_ns - before.time_ns > _LONGEST_STEP_S * SECOND_NS:
         return np.zeros(3)
-    old_key = before.sight.signals.key
-    old = old_key.searchsorted(now.sight.signals.key).clip(max=len(old_key) - 1)
-    same = (now.arc > 0) & (now.arc == before.arc[old]) & (now.revision == before.revision[old])
-    rows = _one_for_each_satellite(now, same)
-    change_m = now.carrier_m[rows] - before.carrier_m[old[rows]]
-    offset_m, sigma_m = _fit(now.sight.direction[rows], np.ones(len(rows)), change_m, _CARRIER_CHANGE_SIGMA_M)
-    moved = np.linalg.norm(offset_m) > max(_SMALLEST_MOVE_M, _SIGNIFICANT_SIGMAS * sigma_m)
-    return offset_m if moved else np.zeros(3)
+    old_key, key = before.sight.signals.key, now.sight.signals.key
+    old = old_key.searchsorted(key).clip(max=len(old_key) - 1)
+    same = (key == old_key[old]) & (now.revision == before.revision[old])
+    rows = _one_for_each_satellite(now, same & (now.arc > 0) & (now.arc == before.arc[old]))
+    change_m, least_sigma_m = now.carrier_m - before.carrier_m[old], _CARRIER_CHANGE_SIGMA_M
+    if len(rows) < _MIN_SATELLITES:  # a virtual base that is moved may begin all its carriers anew
+        rows = _one_for_each_satellite(now, same)
+        change_m, least_sigma_m = now.code_m - before.code_m[old], _CODE_CHANGE_SIGMA_M
+    offset_m, sigma_m = _fit(now.sight.direction[rows], np.ones(len(rows)), change_m[rows], least_sigma_m)
+    return offset_m if np.linalg.norm(offset_m) > _SIGNIFICANT_SIGMAS * sigma_m else np.zeros(3)
 
 
 def _one_for_each_satellite(corrections: Corrections, usable: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 from ...estimation.filter import Filter
 from ..reporting import local_motion, sky_of
 from ..solution import FaultKind, Solution, Status
-from .estimator import OLDEST_CARRIER_S, Step
+from .carriers import OLDEST_CARRIER_S
+from .step import Step
 
 _OLDEST_FIXED_S = 12.0
 _WIDEST_FIXED_SIGMA_M = 0.06

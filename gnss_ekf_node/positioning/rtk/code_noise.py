@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..slips import median
+from ...arrays import median
 from .differences import Differences
 
 # Multipath changes within seconds on the move, and slowly at rest.
@@ -13,7 +13,7 @@ _RESTING_TIME_S = 20.0
 _MOVING_MPS = 0.5
 _BEST_FORGOTTEN_S = 60.0
 # The delays of antennas and receivers differ with direction and satellite, and do not average out.
-_LASTING_SIGMA_M = 0.25
+_LASTING_SIGMA_M = 0.35
 _LASTING_TIME_S = 1800.0
 _LEARNING_S = 10.0
 _SCALE_LIMITS = 0.4, 30.0

@@ -19,6 +19,7 @@ from ..weighting import noise_factor
 from .corrections import Corrections, residuals_m
 from .pairing import pair, pair_key
 
+_LOWEST_DEG = 10.0  # below, multipath and the atmosphere are of the size of a wavelength
 # One receiver's errors at the zenith and 45 dB-Hz, with their multipath.
 _CODE_SIGMA_M = 0.3
 _CODE_DECADE_DB = 24.0
@@ -63,7 +64,9 @@ class Differences:
     ) -> Differences:
         """`alike`: both receivers are of one model. `is_new`: these corrections have not been used yet."""
         base_epoch = base.sight.signals.epoch
-        rows, base_rows = _visible_pairs(rover, site, base, math.radians(config.elevation_mask_deg))
+        rows, base_rows = _visible_pairs(
+            rover, site, base, math.radians(max(config.elevation_mask_deg, _LOWEST_DEG))
+        )
         key = pair_key(rover.epoch.satellite[rows], rover.epoch.code[rows], base_epoch.code[base_rows])
         order = key.argsort()
         rows, base_rows = rows[order], base_rows[order]

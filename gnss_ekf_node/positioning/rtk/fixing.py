@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.filter import Filter, Rows
 from ...gnss.gps_time import SECOND_NS
 from .ambiguities import Ambiguities
 from .atmosphere import Atmosphere
@@ -10,6 +10,7 @@ from .differences import Differences
 from .pairing import group_of
 from .search import Fix, Floats, search
 from .strength import Strength
+from .updates import loosen
 
 # The part of a carrier's error that averaging does not remove: its multipath, and the antennas' patterns.
 _LASTING_SHARE = 0.7
@@ -21,6 +22,8 @@ _PROPOSAL_KEPT_NS = 100 * SECOND_NS
 _POOR_FIT, _GOOD_FIT = 1.5, 0.8
 _ROUGHER, _SMOOTHER = 1.25, 0.95
 _ROUGHEST = 8.0
+_REFUTING_FIT = 4.0
+_REFUTING_NS = 10 * SECOND_NS
 
 
 class Fixer:
@@ -29,13 +32,15 @@ class Fixer:
         self.ratio: float | None = None  # of the search that fixed the position, or of the latest that failed
         self._roughness = 1.0
         self._proposed: dict[int, float] = {}
-        self._proposed_ns = 0
+        self._proposed_ns = self._unrefuted_ns = 0
 
     def fix(self, differences: Differences, rows: np.ndarray, least_ratio: float, time_ns: int) -> None:
         """Hold as many of these carriers' ambiguities as can be validated."""
         filter, key = self._filter, differences.key[rows]
         held = self._ambiguities.held(key)
         was_fixed = Strength.of(key[held]).gives_position
+        if not was_fixed or held.all():
+            self._unrefuted_ns = time_ns
         if held.all():
             return
         variance_m2 = differences.carrier_variance_m2[rows]
@@ -57,6 +62,8 @@ class Fixer:
         if not was_fixed:
             self.ratio = ratio
             self._judge_ionosphere(misfit or 0.0)
+        elif self._is_refuted(key, held, fix is None and (misfit or 0.0) > _REFUTING_FIT, time_ns):
+            self.let_go()
         if fix is None:
             return
         fixed = np.union1d(fix.rows, fix.anchors)
@@ -67,6 +74,17 @@ class Fixer:
                 np.hstack([multipath[:, fixed], ionosphere]),
             )
             self._ambiguities.hold(key[fixed])
+
+    def let_go(self) -> None:
+        """Forget the integers, and the float ambiguities too, since these were estimated with them."""
+        self._ambiguities.drop(self._ambiguities.table["key"])
+        self.ratio = None
+
+    def _is_refuted(self, key: np.ndarray, held: np.ndarray, misfits: bool, time_ns: int) -> bool:
+        """A wrong position can suit a few held carriers, but then no other ambiguity comes out whole."""
+        if not misfits or Strength.of(key[held]).is_rich or 2 * (~held).sum() < held.sum():
+            self._unrefuted_ns = time_ns
+        return time_ns - self._unrefuted_ns > _REFUTING_NS
 
     def _judge_ionosphere(self, misfit: float) -> None:
         if misfit > _POOR_FIT:
@@ -88,8 +106,8 @@ class Fixer:
 
     def _hold(self, matrix: np.ndarray, integers: np.ndarray, lasting_root: np.ndarray) -> None:
         """The lasting errors leave the float ambiguities first, or the position would take them up."""
-        filter, count = self._filter, len(self._filter)
-        filter.predict(Transition(np.arange(count), filter.mean, np.ones(count), lasting_root))
+        filter = self._filter
+        loosen(filter, lasting_root)
         filter.update(
             Rows(matrix, integers - matrix @ filter.mean, np.full(len(matrix), _HOLD_SIGMA_CYCLES**2))
         )

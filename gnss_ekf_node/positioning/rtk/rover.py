@@ -94,7 +94,7 @@ class Rover:
             health.reason = "the signals shared with the base give a poorer position than standalone does"
             return None
         health.baseline_m = math.dist(solution.position_ecef_m, differences.base.position_ecef_m)
-        health.ratio, health.fixed_ambiguities = estimator.fixer.ratio, step.held.integers
+        health.ratio, health.fixed_ambiguities = estimator.carriers.fixer.ratio, step.held.integers
         health.reason = reason_for_dgnss(step) if solution.status is Status.DGNSS else ""
         return solution
 

@@ -10,7 +10,7 @@ from ...estimation.integer_least_squares import Candidates, IntegerProblem
 from .pairing import group_of, satellite_of
 from .strength import Strength
 
-_SUCCESS_RATE = 0.999
+_SUCCESS_RATE = 0.99  # of the search alone: the ratio and the fit then refuse nearly all of its failures
 _HOPELESS_RATE = 0.7  # leaving some out will not mend this
 _MISFIT_PROBABILITY = 1e-3
 _ROUNDABLE_CYCLES = 0.14

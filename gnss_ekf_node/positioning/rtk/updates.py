@@ -1,17 +1,16 @@
-"""How each kind of measurement enters the filter: tested first, and then reweighted."""
+"""How measurements enter the filter: reweighted, and tested for outliers and jumps."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...estimation.filter import Filter, Rows
+from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.quality import FaultTest, Findings
-from ...estimation.robust import Inflation, cauchy, reweight
+from ...estimation.robust import Inflation, cauchy, innovation_covariance, reweight
 
 SYMMETRIC = cauchy(2.0)
 LATE = cauchy(1.0, 3.0)  # a reflection only ever lengthens a pseudorange
 _ITERATIONS = 3
-_OUTLIER_SIGMAS = 3.0
 _LEAST_REDUNDANCY = 0.2
 # Among a hundred carriers one slip hardly shows in the overall test, so each is also tested by itself.
 _SLIP_SIGMAS = 4.5
@@ -19,9 +18,8 @@ _FREED = 1e3  # a jump's variance over that of its estimate: as good as unknown
 
 
 class Outcome(NamedTuple):
-    test_ratio: float
+    findings: Findings
     outliers: np.ndarray  # rows that were left out
-    residual: np.ndarray
     error: np.ndarray  # residuals scaled to the size of the errors; NaN where the others hardly check a row
 
 
@@ -33,25 +31,29 @@ def robust_update(
     news: np.ndarray | float = 1.0,
 ) -> Outcome:
     """`news` is the share of its weight with which each measurement enters. The test sees all of it."""
-    predicted = filter.predicted_covariance(rows)
-    weight = np.linalg.inv(predicted + np.diag(rows.variance))
-    findings = test.identify(rows.innovation, weight) if test else Findings()
-    _, variance, residual, *_ = reweight(rows, predicted, inflation, _ITERATIONS)
-    # Where many are bad the test may blame a sound one, so the reweighting has to agree.
+    fit = reweight(rows, filter.predicted_covariance(rows), inflation, _ITERATIONS)
+    findings = fit.outliers(test) if test else Findings()
     outliers = np.array(findings.outliers, int)
-    outliers = outliers[residual[outliers] ** 2 > _OUTLIER_SIGMAS**2 * rows.variance[outliers]]
-    kept = np.delete(np.arange(len(variance)), outliers)
-    filter.update(rows._replace(variance=variance / news).select(kept))
-    redundancy = rows.variance * weight.diagonal()
-    error = residual / np.sqrt(np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan))
-    return Outcome(findings.ratio, outliers, residual, error)
+    weighed = rows._replace(variance=fit.variance / news)
+    filter.update(
+        weighed.select(np.delete(np.arange(len(fit.variance)), outliers)) if len(outliers) else weighed
+    )
+    redundancy = fit.weighed_variance * fit.weight.diagonal()
+    error = fit.residual / np.sqrt(np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan))
+    return Outcome(findings, outliers, error)
+
+
+def loosen(filter: Filter, noise_root: np.ndarray) -> None:
+    """Add G G' to the covariance."""
+    count = len(filter)
+    filter.predict(Transition(np.arange(count), filter.mean, np.ones(count), noise_root))
 
 
 def find_jumps(
     filter: Filter, rows: Rows, effects: np.ndarray, test: FaultTest
 ) -> tuple[dict[int, float], float]:
     """The slippage test: the size of each jump, by its column of `effects`, and the overall test's ratio."""
-    S = filter.predicted_covariance(rows) + np.diag(rows.variance)
+    S = innovation_covariance(filter.predicted_covariance(rows), rows.variance)
     innovation, weight = rows.innovation, np.linalg.inv(S)
     findings = test.identify(innovation, weight, effects)
     sizes: dict[int, float] = {}
