@@ -1,5 +1,6 @@
 """The life cycle of rclpy, for the node, the player and the demo."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -12,6 +13,13 @@ from rclpy.signals import SignalHandlerOptions
 from ..errors import InputError
 
 
+def start_error(error: RuntimeError) -> InputError:
+    cause = str(error).partition(", at ")[0]
+    if time.time() >= 2**31:
+        cause += "; this computer's clock is past January 2038, where Fast DDS's time ends: set it"
+    return InputError(f"ROS 2 does not start: {cause}")
+
+
 @contextmanager
 def ros_context(words: Sequence[str] = ()) -> Iterator[Context]:
     """A context of its own, which leaves the signals to Python."""
@@ -19,7 +27,7 @@ def ros_context(words: Sequence[str] = ()) -> Iterator[Context]:
     try:
         rclpy.init(args=["gnss_ekf", *words], context=context, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise InputError(f"ROS 2 does not start: {str(error).partition(', at ')[0]}") from None
+        raise start_error(error) from None
     try:
         yield context
     finally:

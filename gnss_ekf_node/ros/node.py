@@ -16,6 +16,7 @@ from ..formats.drivers.byte_stream import CORRECTION_TOPIC
 from ..positioning.solution import Status
 from . import logs, messages, topics
 from .arguments import Arguments
+from .context import start_error
 from .diagnostics import Announcer, Diagnosis
 from .discovery import Feed
 from .endpoints import publish_on
@@ -34,7 +35,10 @@ CACHE_PERIOD_S = 30.0
 
 class GnssEkfNode(ConfiguredNode):
     def __init__(self, context: Context, arguments: Arguments) -> None:
-        super().__init__(topics.NODE_NAME, context=context)
+        try:
+            super().__init__(topics.NODE_NAME, context=context)
+        except RuntimeError as error:
+            raise start_error(error) from None
         logs.forward_to(self.get_logger())
         self.configure(arguments.values(self.get_fully_qualified_name()))
         self.pipeline = Pipeline(self.config, self.resolve_topic_name(CORRECTION_TOPIC))

@@ -11,6 +11,7 @@ from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.subscription import Subscription
+from rclpy.validate_namespace import validate_namespace
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
@@ -162,12 +163,11 @@ class Player:
 def open_player(
     topics: Mapping[str, str], namespace: str = "", check: Callable[[], None] = lambda: None
 ) -> Iterator[Player]:
+    try:
+        validate_namespace("/" + namespace.removeprefix("/"))
+    except InvalidNamespaceException as error:
+        raise InputError(f"--namespace {namespace}: {str(error).splitlines()[0].rstrip(':')}") from None
     with ros_context() as context:
-        try:
-            node = Node(
-                "gnss_ekf_player", namespace=namespace, context=context, start_parameter_services=False
-            )
-        except InvalidNamespaceException as error:
-            raise InputError(str(error).splitlines()[0].rstrip(":") + f": {namespace}") from None
+        node = Node("gnss_ekf_player", namespace=namespace, context=context, start_parameter_services=False)
         with executor_for(node) as executor:
             yield Player(node, executor, topics, check)

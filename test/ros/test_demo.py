@@ -66,3 +66,9 @@ def test_without_ros_play_says_what_to_do(monkeypatch, capsys):
 def test_play_refuses_a_rate_that_is_no_speed(rate, capsys):
     assert main(["play", "log.ubx", f"--rate={rate}"]) == 2
     assert "is not a speed" in capsys.readouterr().err
+
+
+def test_play_names_a_namespace_that_ros_refuses(network, tmp_path, capsys):
+    (tmp_path / "log.ubx").write_bytes(quiet_drive(2).ubx_bytes())
+    assert main(["play", str(tmp_path / "log.ubx"), "--namespace", "my-robot"]) == 2
+    assert "--namespace my-robot: " in capsys.readouterr().err
