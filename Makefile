@@ -19,7 +19,7 @@ RUN_WHEELS = rclpy rmw-fastrtps-cpp diagnostic-msgs geometry-msgs nav-msgs rosgr
 # The tests compile stand-ins for the drivers' message packages.
 BUILD_WHEELS = rosidl-default-generators rosidl-core-generators ament-cmake ament-package \
 	ament-cmake-include-directories ament-cmake-ros ament-cmake-gmock ament-cmake-gtest ament-cmake-pytest \
-	python-cmake-module
+	python-cmake-module $(if $(filter kilted,$(ROS)),ament-cmake-ros-core)
 wheels = $(addprefix $(if $(filter kilted,$(ROS)),ros-,ros-jazzy-),$(1))
 
 ifeq ($(filter auto jazzy kilted none,$(ROS)),)
