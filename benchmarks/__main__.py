@@ -13,17 +13,19 @@ BENCHMARKS = {
     "standalone": "gnss-ekf solve beside RTKLIB's single-point run",
     "rtk": "RTK beside RTKLIB's kinematic run",
     "ppp": "a day of PPP beside RTKLIB's, with peak memory",
+    "ppp_convergence": "time for PPP to reach 20 cm, over hourly restarts",
     "node": "the node's latency and load beside a node that only echoes",
     "signals": "cost of an epoch by its number of signals",
     "filter_forms": "cost of each filter form",
     "long_file": "time and memory on a file ten times as long",
     "day": "a simulated day at 1 Hz: time, memory and the covariance's health",
     "accuracy": "errors on every recording that has a reference",
+    "techniques": "what each technique of the robust estimator contributes",
 }
 
 
 def main() -> int:
-    listing = "\n".join(f"  {name:14}{purpose}" for name, purpose in BENCHMARKS.items())
+    listing = "\n".join(f"  {name:17}{purpose}" for name, purpose in BENCHMARKS.items())
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description=listing, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -64,10 +64,11 @@ class EphemerisStore:
     def select(self, satellite: int, time_ns: int) -> Ephemeris | None:
         """The best ephemeris for this time, healthy or not."""
         held = self._by_satellite.get(satellite, {})
-        # Those a day old go, so that weeks of running need no more memory than one day.
-        for key in [key for key in held if DAY_NS < time_ns - key[0] < 2 * DAY_NS]:
-            del held[key]
         valid = [ephemeris for ephemeris in held.values() if is_valid_at(ephemeris, time_ns)]
+        # Weeks of running need no more memory than a day. Without a valid one, the time may be wrong.
+        if valid:
+            for key in [key for key in held if DAY_NS < time_ns - key[0] < 2 * DAY_NS]:
+                del held[key]
         return min(valid, key=lambda ephemeris: _staleness_s(ephemeris, time_ns), default=None)
 
     def current(self, time_ns: int) -> list[Ephemeris]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # Wide enough for any orbit and a receiver clock some tens of milliseconds off.
 _PSEUDORANGE_LIMITS_M = 1e6, 1e8
+_L_BAND_HZ, _L_BAND_REACH_HZ = 1.4e9, 0.25e9
 _MAX_DOPPLER_HZ = 1e6
 _MAX_PHASE_CYCLES = 1e12
 _MAX_CN0_DBHZ = 70.0
@@ -101,7 +102,8 @@ class SkyModel:
             from_ephemeris_hz = carrier_frequency_hz(satellite, code, self._channel[satellite])
             frequency_hz = np.where(known, frequency_hz, from_ephemeris_hz)
         low_m, high_m = _PSEUDORANGE_LIMITS_M
-        usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m) & (frequency_hz > 0)
+        usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m)
+        usable &= abs(frequency_hz - _L_BAND_HZ) < _L_BAND_REACH_HZ
         rows = indices(usable & wanted & self.table.usable(satellite, epoch.time_ns))
         key = (satellite * CODE_COUNT + code)[rows]
         order = key.argsort(kind="stable")

@@ -1,6 +1,5 @@
 """Filter forms, motion models and the smoother, through the navigator."""
 
-import json
 from functools import cache
 from itertools import islice
 
@@ -8,8 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gnss_ekf_node import Config, InputError, Navigator, read
-from gnss_ekf_node.cli.report.reference import read_reference
+from gnss_ekf_node import Config, InputError, Navigator
 from gnss_ekf_node.estimation.forms import FORMS
 from gnss_ekf_node.estimation.motion import MOTION_MODELS
 from gnss_ekf_node.estimation.smoother import Smoother
@@ -19,45 +17,17 @@ from gnss_ekf_node.positioning.solution import FaultKind
 from gnss_ekf_node.simulation.drive import simulate
 from gnss_ekf_node.simulation.route import PARKED, Leg, Route
 
+from .runs import positions, recorded_errors, records_of, simulated_errors, solved
+
 CITY = ["hk-tst-2021", "hk-whampoa-2021"]
 OTHER_FORMS = [form for form in FORMS if form != "kalman"]
 NEW_MOVING_MODELS = ["constant_acceleration", "speed_heading", "coordinated_turn"]
 
 
 @cache
-def records_of(folder):
-    about = json.loads((folder / "set.json").read_text(encoding="utf-8"))
-    return list(read(*(folder / name for name in (about["rover"], *about["nav"]))))
-
-
-@cache
-def solved(folder, **parameters):
-    return list(Navigator(Config(**parameters)).run(records_of(folder)))
-
-
-@cache
 def faulty_drive():
     drive = simulate(duration_s=50, systems="GE")
     return drive, list(drive.records())
-
-
-def positions(solutions):
-    return np.array([solution.position_ecef_m for solution in solutions])
-
-
-def errors_enu(solutions, true_ecef_m):
-    return np.array(
-        [-each.site.offset_enu_m(true) for each, true in zip(solutions, true_ecef_m, strict=True)]
-    )
-
-
-def recorded_errors(folder, solutions):
-    time_s = np.array([solution.time_ns / 1e9 for solution in solutions])
-    return errors_enu(solutions, read_reference(folder / "truth.csv").at(time_s))
-
-
-def simulated_errors(drive, solutions):
-    return errors_enu(solutions, [drive.state_at(solution.time_ns)[0] for solution in solutions])
 
 
 def h95(errors_m):

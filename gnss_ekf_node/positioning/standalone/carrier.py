@@ -22,7 +22,9 @@ _INFLATION = cauchy(2.0)
 _SLIP_SIGMAS = 4.0
 _SMALLEST_SLIP_M = 0.08  # under half a wavelength; a smaller misfit is left out, but is no slip
 # Four unknowns, so a fifth satellite is the first check. Where many carriers disagree, so might the rest.
-_FEWEST_SATELLITES, _LEAST_AGREEMENT = 5, 0.7
+_CHECKED_FROM_SATELLITES, _LEAST_AGREEMENT = 5, 0.7
+# Fewer are taken on trust, from a receiver whose unflagged carriers have nearly always proved sound.
+_TRUSTED_RECORD, _RECORD_EPOCHS = 0.9, 20
 
 
 class CarrierDifferences:
@@ -31,6 +33,7 @@ class CarrierDifferences:
     def __init__(self, filter: Filter) -> None:
         self._filter = filter
         self._before: tuple[Sight, np.ndarray] | None = None
+        self._record = 0.5
         filter.add(_CLOCK_STEP, np.zeros(1), _CLOCK_SIGMA_M)
 
     def transition(self, dt_s: float) -> Transition:
@@ -51,13 +54,21 @@ class CarrierDifferences:
             return None
         now, rows = self._differences(sight, residual_m, *before, sigma_m**2 + _WANDER_M2PS * step.dt_s)
         satellite = signals.epoch.satellite[now]
-        if count_distinct(satellite) < _FEWEST_SATELLITES:
+        checkable = count_distinct(satellite) >= _CHECKED_FROM_SATELLITES
+        if not checkable and (self._record < _TRUSTED_RECORD or count_distinct(satellite) < 2):
             return None
         predicted_m2 = self._filter.predicted_covariance(rows)
         _, variance_m2, left_m, *_ = reweight(rows, predicted_m2, _INFLATION, head_start=_FIRST_SIGMA_M**2)
         sound = left_m**2 < _SLIP_SIGMAS**2 * rows.variance
         agreeing = satellite[sound]
-        if len(agreeing) <= _LEAST_AGREEMENT * len(now) or count_distinct(agreeing) < _FEWEST_SATELLITES:
+        if checkable:
+            self._record += (len(agreeing) / len(now) - self._record) / _RECORD_EPOCHS
+            if (
+                len(agreeing) <= _LEAST_AGREEMENT * len(now)
+                or count_distinct(agreeing) < _CHECKED_FROM_SATELLITES
+            ):
+                return None
+        elif len(agreeing) < len(now):
             return None
         for row in indices(~sound & (abs(left_m) > _SMALLEST_SLIP_M)).tolist():
             step.faults.append(signal_fault(FaultKind.CYCLE_SLIP, float(left_m[row]), sight, now[row]))

@@ -11,12 +11,14 @@ from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import remember
 from ...estimation.quality import FaultTest
 from ...estimation.robust import RobustFit, cauchy, reweight
+from ...gnss.frames import Site
 from ..config import Config
 from ..reporting import LocalMotion
 from ..sight import Sight
 from ..solution import Fault, FaultKind
 from .carrier import PREVIOUS_POSITION, CarrierDifferences
 from .clock_watch import FREE_CLOCK_M2, ClockWatch, release
+from .easing import Easing
 from .lasting import LastingErrors
 from .noise import LearntNoise, misfit
 from .plain import GROUP_BIAS, PlainEstimator
@@ -51,6 +53,7 @@ class RobustEstimator(PlainEstimator):
         self._noise = LearntNoise()
         self._lasting = LastingErrors(self.filter)
         self._clock_watch = ClockWatch(self.filter)
+        self._easing = Easing()
         self._carrier: CarrierDifferences | None = None
         self._stops: Stops | None = None
         if self._motion.MOVES:
@@ -84,10 +87,14 @@ class RobustEstimator(PlainEstimator):
         self._add_group_biases(step.sight)
         self._lasting.follow(step.sight)
         self._noise.advance(step.sight, step.dt_s)
-        motion_tested = self._update_range_rates(step)
-        motion_tested |= self._update_carriers(step, test_dynamics=not motion_tested)
+        has_rates = self._update_range_rates(step)
+        has_carriers = self._update_carriers(step, test_dynamics=not has_rates)
         stopped = bool(self._stops and step.dt_s and self._stops.hold(step.dt_s))
-        self._update_pseudoranges(step, 0.0 if stopped else self._speed_mps, test_dynamics=not motion_tested)
+        speed_mps, before_m = 0.0 if stopped else self._speed_mps, self.filter[POSITION]
+        self._update_pseudoranges(step, speed_mps, test_dynamics=not (has_rates or has_carriers))
+        if self.filter.history is None:  # a smoother leaves no corrections to ease
+            correction_m = step.sight.site.rot_enu_from_ecef @ (self.filter[POSITION] - before_m)
+            self._easing.take(correction_m, step.dt_s, speed_mps, carried=has_carriers or stopped)
 
     def _update_range_rates(self, step: Step) -> bool:
         measured, rows = self._range_rate_rows(
@@ -184,4 +191,7 @@ class RobustEstimator(PlainEstimator):
         site, velocity_mps, position_m2, velocity_m2ps2 = super()._motion_estimate()
         stretch = np.sqrt(1 + _MISFIT_GAIN_ENU * self._noise.code_misfit)
         position_m2 = position_m2 * (stretch[:, None] * stretch) + _UNSEEN_M2
+        if np.count_nonzero(outstanding_m := self._easing.outstanding_enu_m):
+            site = Site.at(site.position_ecef_m - outstanding_m @ site.rot_enu_from_ecef)
+            position_m2 += outstanding_m[:, None] * outstanding_m
         return site, velocity_mps, position_m2, velocity_m2ps2 * _VELOCITY_GAIN
