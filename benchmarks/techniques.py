@@ -51,7 +51,7 @@ def records(recording: str) -> list[Record]:
 
 
 def figures(recording: str, config: Config) -> tuple[float, float, float]:
-    """95th percentiles of the horizontal error and of its change in ten epochs; per cent inside the ellipse."""
+    """95th percentiles of the horizontal error and of its change in ten epochs; % inside the ellipse."""
     solutions = list(Navigator(config).run(records(recording)))
     reference = read_reference(DATA / recording / about(recording)["truth"])
     true_m = reference.at(np.array([each.time_ns / 1e9 for each in solutions]))

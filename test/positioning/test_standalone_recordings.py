@@ -73,7 +73,7 @@ def test_a_slow_robots_displacement_over_ten_seconds_is_good_to_15_cm(data, name
     assert np.nanpercentile(horizontal(errors_m[10:] - errors_m[:-10]), 95) < 0.15
 
 
-@pytest.mark.parametrize(("name", "estimator"), [("hk-klt-rtk", "robust"), ("fujisawa-drive-rtk", "plain")])
+@pytest.mark.parametrize(("name", "estimator"), [("hk-klt-rtk", "robust"), ("nagoya-static-pair", "plain")])
 def test_three_faults_at_once_are_named_and_hardly_move_the_position(data, name, estimator):
     folder = data / name
     clean = solved(folder, estimator=estimator)[:110]
