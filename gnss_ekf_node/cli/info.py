@@ -86,15 +86,7 @@ def _file_rows(found: Survey) -> Iterator[Row]:
     for label, station in ("station", found.rover.station), ("base station", found.base.station):
         if station and (text := _station(station)):
             yield label, text
-    if found.coverage.toes_ns:
-        yield "ephemerides", f"{_by_system(found.coverage.toes_ns)} satellites"
-        yield "", f"for {found.coverage.describe()}"
-    elif found.coverage:
-        yield "span", f"{found.coverage.describe()} GPS time"
-        if found.coverage.product_satellites:
-            yield "satellites", _by_system(found.coverage.product_satellites)
-    elif file.role != Role.PRODUCT:
-        yield "ephemerides", "none"
+    yield from _orbit_rows(found)
     if found.ionosphere:
         yield "ionosphere", ", ".join(SYSTEM_NAMES[system] for system in sorted(found.ionosphere))
     if source.decoded:
@@ -103,6 +95,18 @@ def _file_rows(found: Survey) -> Iterator[Row]:
         yield "passed over", _tally(source.unsupported, _KINDS_NAMED)
     foreign = f"{source.skipped_bytes} bytes lie outside any frame" if source.skipped_bytes else ""
     yield "damage", "; ".join(filter(None, [damage_report(source), foreign])) or "none"
+
+
+def _orbit_rows(found: Survey) -> Iterator[Row]:
+    if found.coverage.toes_ns:
+        yield "ephemerides", f"{_by_system(found.coverage.toes_ns)} satellites"
+        yield "", f"for {found.coverage.describe()}"
+    elif found.coverage:
+        yield "span", f"{found.coverage.describe()} GPS time"
+        if found.coverage.product_satellites:
+            yield "satellites", _by_system(found.coverage.product_satellites)
+    elif found.file.role != Role.PRODUCT:
+        yield "ephemerides", "none"
 
 
 def _measurement_rows(measurements: Measurements) -> Iterator[Row]:
@@ -228,10 +232,8 @@ def _ppp_rows(surveys: list[Survey], date: datetime.date | None) -> Iterator[Row
         return  # the result names it
     finally:
         reading.setLevel(level)
-    if first:
-        yield (
-            "PPP",
-            f"from {gps_time.describe(first.time_ns)} on, with {_by_system(first.sky.satellite.tolist())} satellites",
-        )
-    else:
+    if first is None:
         yield "PPP", f"none: {navigator.health.ppp_reason}"
+        return
+    satellites = _by_system(first.sky.satellite.tolist())
+    yield "PPP", f"from {gps_time.describe(first.time_ns)} on, with {satellites} satellites"

@@ -82,10 +82,15 @@ class Constellation:
             )
         return ""
 
+    @property
+    def clock_step_s(self) -> float:
+        start_ns, end_ns = self._clock_step_ns()
+        return (end_ns - start_ns) / SECOND_NS
+
     def clock_line(self, time_ns: int) -> tuple[np.ndarray, np.ndarray]:
         """Each clock in metres at a time near the present, and its rate."""
         assert self.clocks
-        start_ns, end_ns = self.clocks.times_ns[self.clock_step : self.clock_step + 2].tolist()
+        start_ns, end_ns = self._clock_step_ns()
         start_m = self.clocks.values[self.clock_step]
         rate_mps = (self.clocks.values[self.clock_step + 1] - start_m) * (SECOND_NS / (end_ns - start_ns))
         return start_m + rate_mps * ((time_ns - start_ns) / SECOND_NS), rate_mps
@@ -93,6 +98,10 @@ class Constellation:
     def clock_variance_m2(self, time_ns: int | None = None) -> np.ndarray:
         """Of each clock's interpolation, a random walk tied down at both ends. By default, halfway."""
         assert self.clocks
-        start_ns, end_ns = self.clocks.times_ns[self.clock_step : self.clock_step + 2].tolist()
+        start_ns, end_ns = self._clock_step_ns()
         share = 0.5 if time_ns is None else (time_ns - start_ns) / (end_ns - start_ns)
         return self.clocks.psd_m2ps * abs(share * (1 - share) * (end_ns - start_ns) / SECOND_NS)
+
+    def _clock_step_ns(self) -> list[int]:
+        assert self.clocks
+        return self.clocks.bounds_ns[self.clock_step : self.clock_step + 2]

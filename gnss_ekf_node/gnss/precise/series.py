@@ -53,7 +53,7 @@ class Series:
         self.covered = known[1:] & known[:-1] & no_gap[:, None]
 
     @cached_property
-    def _bounds_ns(self) -> list[int]:
+    def bounds_ns(self) -> list[int]:
         return self.times_ns.tolist()
 
     @cached_property
@@ -63,7 +63,7 @@ class Series:
     def step_at(self, time_ns: int) -> int | None:
         """The step that holds this time, if any satellite is covered in it."""
         for near_ns in (time_ns, time_ns - _SLACK_NS, time_ns + _SLACK_NS):
-            step = bisect.bisect_right(self._bounds_ns, near_ns) - 1
+            step = bisect.bisect_right(self.bounds_ns, near_ns) - 1
             if 0 <= step < len(self.covered) and self._covers_any[step]:
                 return step
         return None

@@ -21,6 +21,7 @@ from .sun_moon import sidereal_angle_rad, sun_and_moon_ecef_m
 _RANGE_SIGMA_M = 0.2  # mostly of the codes' biases
 _MAX_INTERPOLATION_ERROR_M = 0.05  # passed only on Galileo's two eccentric orbits, or by a damaged sample
 _GROUP_DELAYS_LAST_NS = 6 * 3600 * SECOND_NS
+_SLOW_S = 300.0
 _CLOCK, _CLOCK_RATE = 3, 7
 
 
@@ -37,6 +38,7 @@ class PreciseTable(SatelliteTable):
         self.constellations: list[Constellation] = []  # those with orbits and clocks
         self.is_precise = np.zeros(SATELLITE_COUNT, bool)
         self.has_ideal_attitude = np.zeros(SATELLITE_COUNT, bool)  # throughout the present window
+        self.slow_clock_variance_m2 = np.zeros(SATELLITE_COUNT)  # the interpolation's that lasts for minutes
         self._store = store
         self._all = [Constellation(system) for system in System]
         self._relativity = np.zeros((SATELLITE_COUNT, 2, 8))  # the first two terms, without the clock's line
@@ -138,9 +140,9 @@ class PreciseTable(SatelliteTable):
             turned(position_m * lowered[..., None], -NODES_S), relativity_m
         )
         self._relativity[satellite] = self._coefficients[satellite, :2]
-        self._range_sigma_m[satellite] = np.sqrt(
-            _RANGE_SIGMA_M**2 + constellation.clock_variance_m2()[numbers]
-        )
+        variance_m2 = constellation.clock_variance_m2()[numbers]
+        self._range_sigma_m[satellite] = np.sqrt(_RANGE_SIGMA_M**2 + variance_m2)
+        self.slow_clock_variance_m2[satellite] = variance_m2 * min(1.0, constellation.clock_step_s / _SLOW_S)
         self.is_precise[satellite] = orbits.error_m < _MAX_INTERPOLATION_ERROR_M
         self.has_ideal_attitude[satellite] = self._is_ideal_throughout(satellite, orbits, middle_ns)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...estimation.quality import FaultTest, Findings
 
 _SLIP_SIGMAS = 4.5
-_LEARNING_S = 600.0
+_LEARNING_S = 200.0
 _FEWEST_TO_LEARN = 6
 _UNKNOWNS = 4
 _LARGEST_MISFIT = 6.0
@@ -39,5 +39,13 @@ class NoiseScale:
             return
         self._epochs += 1
         misfit = min(squared_sigmas / (count - _UNKNOWNS), _LARGEST_MISFIT)
-        share = max(-math.expm1(-dt_s / _LEARNING_S), 1 / (5 + self._epochs))
+        share = max(-math.expm1(-dt_s / _LEARNING_S), 1 / (2 + self._epochs))
         self.value = min(max(self.value * math.sqrt(1 + share * (misfit - 1)), self._lowest), self._highest)
+
+
+class ReceiverNoise:
+    """What has been learnt of one receiver. It outlives a filter, which too low a guess may have upset."""
+
+    def __init__(self) -> None:
+        self.code = NoiseScale(0.5, 0.2, 30.0)
+        self.carrier = NoiseScale(2.5, 1.0, 10.0)  # from a patch antenna's down to a survey antenna's

@@ -21,7 +21,7 @@ from ..sky_model import Signals
 from ..slips import Slips
 from ..solution import Fault, FaultKind, Solution
 from ..weighting import noise_factor
-from .checks import NoiseScale, SlipTest
+from .checks import ReceiverNoise, SlipTest
 from .observables import Observables, Observer
 from .pairs import pair_up
 from .range_rates import RangeRates, range_rates
@@ -39,6 +39,7 @@ _CAUCHY = cauchy(2.0)
 _HOLDING_CARRIERS, _HELD_M = 8, 0.15
 _AGREEING_SIGMAS = 5.0
 _IDLE_CODES_NS = 300 * SECOND_NS
+_LEFT_OUT_M2 = 1e8
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Step:
     dt_s: float
     fresh: np.ndarray  # the satellites whose ambiguity starts at this epoch
     used: np.ndarray  # those whose code or carrier went into the solution
+    unflagged: list[int] = field(default_factory=list)  # rows whose slip the detector found
     carriers: int = 0
     codes_agree: bool = True
     carriers_agree: bool = True  # False if some have slipped, and too few others tell which
@@ -57,7 +59,7 @@ class Step:
 
     @property
     def unbroken(self) -> int:
-        return len(self.fresh) - int(np.count_nonzero(self.fresh))
+        return len(self.fresh) - int(np.count_nonzero(self.fresh)) - len(self.unflagged)
 
     def blame(self, kind: FaultKind, sizes: dict[int, float]) -> None:
         self.faults += [signal_fault(kind, size, self.observables.sight, row) for row, size in sizes.items()]
@@ -65,7 +67,13 @@ class Step:
 
 class PppEstimator:
     def __init__(
-        self, config: Config, filter: Filter, observer: Observer, start: Solution, time_ns: int
+        self,
+        config: Config,
+        filter: Filter,
+        observer: Observer,
+        noise: ReceiverNoise,
+        start: Solution,
+        time_ns: int,
     ) -> None:
         self.filter = filter
         self.time_ns = self._codes_ns = time_ns
@@ -79,8 +87,7 @@ class PppEstimator:
         self._states = RangeStates(filter)
         self._arcs = np.zeros((SATELLITE_COUNT, 2), np.int64)  # that each ambiguity belongs to
         self._first_carrier_m = np.zeros(SATELLITE_COUNT)
-        self._code_scale = NoiseScale(0.5, 0.2, 30.0)
-        self._carrier_scale = NoiseScale(1.0, 1.0, 10.0)
+        self._noise = noise
 
     def configure(self, config: Config) -> None:
         self._config = config
@@ -102,23 +109,23 @@ class PppEstimator:
         )
         is_new = self._states.follow(observables, before_ns)
         step = Step(observables, dt_s, is_new, np.ones(len(is_new), bool))
-        self._note_slips(step, slips)
+        self._end_arcs(step, slips)
         is_held = step.unbroken >= _HOLDING_CARRIERS and filter.covariance_of(POSITION).trace() < _HELD_M**2
         filter.predict(
-            motion, self._states.transition(observables, dt_s, step.fresh, self._carrier_scale.value)
+            motion, self._states.transition(observables, dt_s, step.fresh, self._noise.carrier.value)
         )
         if not len(is_new):
             self.clock_bias_m += self.clock_drift_mps * dt_s
             return step
 
-        noise = observables.lineup.amplification * noise_factor(observables.sight, self._config.weighting)
-        bias_m = self._update_codes(step, noise, is_held)
+        factor = observables.lineup.amplification * noise_factor(observables.sight, self._config.weighting)
+        bias_m = self._update_codes(step, factor, is_held)
         if math.dist(filter[POSITION].tolist(), site.position_ecef_m.tolist()) > _LINEAR_M:
             step.observables = self._observer.observe(signals, observables.pairs, Site.at(filter[POSITION]))
         velocity_mps = filter[VELOCITY]
         rates = range_rates(step.observables.sight, velocity_mps, self._config, self._test)
         step.blame(FaultKind.DOPPLER, rates.outliers)
-        self._update_carriers(step, noise, rates)
+        self._update_carriers(step, factor, rates)
         self._keep_clock(bias_m, rates.drift_mps(filter[VELOCITY] - velocity_mps), dt_s, slips.code_jump_m)
         return step
 
@@ -136,25 +143,25 @@ class PppEstimator:
         is_high = offset_m @ self._axes[2] >= self._sin_mask * np.sqrt(dot(offset_m, offset_m))
         return is_high & (table.is_precise & table.has_ideal_attitude)[signals.epoch.satellite]
 
-    def _note_slips(self, step: Step, slips: Slips) -> None:
+    def _end_arcs(self, step: Step, slips: Slips) -> None:
         satellite, carrier = step.observables.lineup.satellite, step.observables.pairs.carrier
-        arcs = slips.arc[carrier]
-        broken = (arcs != self._arcs[satellite]) | slips.suspect[carrier]
-        if not np.count_nonzero(broken):
-            return
-        step.fresh |= broken.any(axis=1)
-        self._arcs[satellite] = arcs
-        size_m = dot(step.observables.lineup.weights, slips.size_m[carrier])
-        step.blame(FaultKind.CYCLE_SLIP, {row: size_m.item(row) for row in indices(size_m != 0).tolist()})
+        arcs, suspect = slips.arc[carrier], slips.suspect[carrier]
+        broken = (arcs != self._arcs[satellite]) | suspect
+        if np.count_nonzero(broken):
+            step.fresh |= ~self._arcs[satellite].all(axis=1)
+            unflagged = (suspect | (slips.size_m[carrier] != 0)).any(axis=1) & ~step.fresh
+            step.fresh |= broken.any(axis=1) & ~unflagged
+            step.unflagged = indices(unflagged).tolist()
+            self._arcs[satellite] = arcs
 
-    def _update_codes(self, step: Step, noise: np.ndarray, is_held: bool) -> float:
+    def _update_codes(self, step: Step, factor: np.ndarray, is_held: bool) -> float:
         """Gives the receiver's clock bias."""
         filter, observables = self.filter, step.observables
         H = self._states.code_partials(observables)
         innovation_m = range_rows(filter, observables, H, observables.code_m)
         bias_m = median(innovation_m)
         innovation_m -= bias_m
-        sigma_m = self._config.pseudorange_sigma_m * self._code_scale.value * noise
+        sigma_m = self._config.pseudorange_sigma_m * self._noise.code.value * factor
         may_idle = is_held and self.time_ns - self._codes_ns < _IDLE_CODES_NS
         if may_idle and not np.count_nonzero(abs(innovation_m) > _AGREEING_SIGMAS * sigma_m):
             return bias_m
@@ -170,12 +177,12 @@ class PppEstimator:
         dt_s, self._codes_ns = (self.time_ns - self._codes_ns) / SECOND_NS, self.time_ns
         news = math.tanh(dt_s / (2 * _MULTIPATH_TIME_S)) if dt_s else 1.0
         filter.update(Rows(H, innovation_m, fit.variance / news).select(step.used))
-        self._code_scale.learn(
+        self._noise.code.learn(
             float(np.minimum(fit.residual**2 / rows.variance, 9.0).sum()), len(sigma_m), dt_s
         )
         return bias_m + filter[CLOCKS].item(0)
 
-    def _update_carriers(self, step: Step, noise: np.ndarray, rates: RangeRates) -> None:
+    def _update_carriers(self, step: Step, factor: np.ndarray, rates: RangeRates) -> None:
         filter, observables, fresh = self.filter, step.observables, step.fresh
         satellite, count = observables.lineup.satellite, len(fresh)
         H = self._states.carrier_partials(observables)
@@ -186,31 +193,29 @@ class PppEstimator:
         self._first_carrier_m[satellite[fresh]] += innovation_m[fresh]
         innovation_m[fresh] = 0.0
         variance_m2 = (
-            _CARRIER_SIGMA_M * self._carrier_scale.value * noise
+            _CARRIER_SIGMA_M * self._noise.carrier.value * factor
         ) ** 2 + observables.clock_variance_m2
-
-        by_velocity = np.zeros((len(rates.innovation), len(filter)))
-        by_velocity[:, filter.index(VELOCITY)] = rates.by_velocity
-        rows = Rows(
-            np.concatenate([H, by_velocity]),
-            np.concatenate([innovation_m, rates.innovation]),
-            np.concatenate([variance_m2, np.ones(len(by_velocity))]),
-        )
+        variance_m2[step.unflagged] = _LEFT_OUT_M2
+        rows, before = _with_range_rates(Rows(H, innovation_m, variance_m2), rates, filter), filter.mean
         findings = filter.update(
             rows, self._slip_test, lambda: self._motion.jumps(filter, step.dt_s, self._axes)
         )
         step.test_ratio = max(step.test_ratio, findings.ratio)
         step.faults += [Fault(FaultKind.DYNAMICS, size) for size in findings.jump_sizes.values()]
-        slipped = {row: size for row, size in findings.outlier_sizes.items() if row < count}
-        step.blame(FaultKind.CYCLE_SLIP, slipped)
-        step.carriers = count - len(slipped)
-        witnesses = step.unbroken - len(slipped) - (4 if self._motion.MOVES else 1)
-        step.carriers_agree = not slipped or (findings.passed and witnesses > len(slipped))
-        step.used[:] |= [row not in slipped for row in range(count)] if slipped else True
-        # A slipped carrier was left out of this update, and has a new ambiguity from the next one on.
-        self._arcs[satellite[list(slipped)]] = 0
         if self._slip_test:
-            self._carrier_scale.learn(findings.statistic, step.unbroken, step.dt_s)
+            self._noise.carrier.learn(findings.statistic, step.unbroken, step.dt_s)
+
+        # A slipped carrier was left out of this update, and has a new ambiguity from the next one on.
+        found = [row for row in findings.outliers if row < count and row not in step.unflagged]
+        slipped, tracked = step.unflagged + found, np.ones(count, bool)
+        if slipped:
+            residual_m = innovation_m - H @ (filter.mean - before)
+            step.blame(FaultKind.CYCLE_SLIP, {row: residual_m.item(row) for row in slipped})
+            self._arcs[satellite[slipped]], tracked[slipped] = 0, False
+        step.used |= tracked
+        step.carriers = count - len(slipped)
+        witnesses = step.unbroken - len(found) - (4 if self._motion.MOVES else 1)
+        step.carriers_agree = not found or witnesses > len(found)
 
     def _keep_clock(self, bias_m: float, drift_mps: float | None, dt_s: float, jump_m: float) -> None:
         if drift_mps is not None:
@@ -218,3 +223,9 @@ class PppEstimator:
         elif dt_s:
             self.clock_drift_mps = (bias_m - jump_m - self.clock_bias_m) / dt_s
         self.clock_bias_m = bias_m
+
+
+def _with_range_rates(rows: Rows, rates: RangeRates, filter: Filter) -> Rows:
+    H = np.zeros((len(rates.innovation), len(filter)))
+    H[:, filter.index(VELOCITY)] = rates.by_velocity
+    return Rows(*map(np.concatenate, zip(rows, (H, rates.innovation, np.ones(len(H))), strict=True)))

@@ -5,8 +5,8 @@ import numpy as np
 from ...gnss.arcs import LAST_BEIDOU_2
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.precise.antennas import PhaseCentres
-from ...gnss.precise.calibrations import Calibrations
 from ...gnss.precise.code_delays import CLOCK_BANDS, CLOCK_CODES, ionosphere_free
+from ...gnss.precise.table import PreciseTable
 from ...gnss.signals import BAND_COUNT, CODE_COUNT, CODES_PER_BAND, SATELLITES_PER_SYSTEM, System
 
 _CLOCK_CODES = np.array([pairs[0] for pairs in CLOCK_CODES])
@@ -29,17 +29,18 @@ class Lineup:
         code: np.ndarray,
         frequency_hz: np.ndarray,
         group_delay_m: np.ndarray,
-        calibrations: Calibrations,
+        table: PreciseTable,
         receiver: PhaseCentres | None,
     ) -> None:
         system, number = np.divmod(satellite, SATELLITES_PER_SYSTEM)
-        band, antennas = code // CODES_PER_BAND, calibrations.antennas
+        band, antennas = code // CODES_PER_BAND, table.calibrations.antennas
         self.satellite, self.system = satellite, system
         self.code_key = satellite * CODE_COUNT**2 + code @ (CODE_COUNT, 1)
         # The combinations that a receiver delays alike. BeiDou's two generations differ.
         family = 2 * system + ((system == System.BEIDOU) & (number <= LAST_BEIDOU_2))
         self.group = family * BAND_COUNT**2 + band @ (BAND_COUNT, 1)
         self.on_clock_bands = (band == CLOCK_BANDS[system]).all(axis=1)
+        self.slow_clock_variance_m2 = table.slow_clock_variance_m2[satellite]
 
         self.weights = ionosphere_free(frequency_hz)
         self.metres_per_cycle = self.weights * SPEED_OF_LIGHT_MPS / frequency_hz
@@ -53,7 +54,7 @@ class Lineup:
         delay_m = (self.weights * group_delay_m).sum(axis=1)
         self.code_delay_m = np.where(np.isnan(delay_m), 0.0, delay_m)
         other_band_m = np.where(np.isnan(delay_m), _UNKNOWN_DELAY_SIGMA_M, _BROADCAST_DELAY_SIGMA_M)
-        in_file = np.isfinite(calibrations.code_delay_m[satellite[:, None], code]).all(axis=1)
+        in_file = np.isfinite(table.calibrations.code_delay_m[satellite[:, None], code]).all(axis=1)
         is_known = in_file | (code == _CLOCK_CODES[system]).all(axis=1)
         # The GPS III satellites have nearly one bias between them, a metre from the older ones' mean.
         is_alike = antennas.is_gps_3[satellite] & ~is_known

@@ -85,7 +85,7 @@ class Observer:
         )
         key = calibrations.antennas, self.antennas.receiver, *(column.tobytes() for column in columns)
         if self._lineup is None or key != self._lineup_key:
-            self._lineup, self._lineup_key = Lineup(*columns, calibrations, self.antennas.receiver), key
+            self._lineup, self._lineup_key = Lineup(*columns, self.table, self.antennas.receiver), key
             self.antennas.warn_of_uncalibrated(self._lineup.satellite)
         return self._lineup
 

@@ -83,6 +83,7 @@ class RangeStates:
         self._code_key[lineup.satellite] = lineup.code_key
         is_new = ~filter.has(AMBIGUITY, lineup.satellite)
         steady_m2 = _RANGE_ERROR_M[lineup.system] ** 2 + _OTHER_BAND_ERROR_M**2 * ~lineup.on_clock_bands
+        steady_m2 += lineup.slow_clock_variance_m2
         self._add_groups(lineup)
         self._add(AMBIGUITY, lineup.satellite, np.full(len(is_new), _AMBIGUITY_SIGMA_M))
         self._add(CODE_BIAS, lineup.satellite, lineup.code_bias_sigma_m)
@@ -159,7 +160,7 @@ class RangeStates:
 
 def _range_variance_m2(steady_m2: np.ndarray, observables: Observables, noise_scale: float) -> np.ndarray:
     slant_m = _SLANT_M * noise_scale * observables.by_troposphere[:, 0]
-    return steady_m2 + observables.clock_variance_m2 + slant_m * slant_m
+    return steady_m2 + slant_m * slant_m
 
 
 def range_rows(filter: Filter, observables: Observables, H: np.ndarray, measured_m: np.ndarray) -> np.ndarray:

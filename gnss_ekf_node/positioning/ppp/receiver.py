@@ -1,6 +1,7 @@
 """PPP as the navigator sees it: when the filter runs, what it reports, and why it does not."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..reporting import local_motion, sky_of, true_time_ns
 from ..sky_model import Signals
 from ..slips import SlipDetector
 from ..solution import Solution, Status
+from .checks import ReceiverNoise
 from .estimator import PppEstimator, Step
 from .observables import Observer
 from .pairs import pair_up
@@ -40,6 +42,7 @@ class Receiver:
         self._observer: Observer | None = None
         self._estimator: PppEstimator | None = None
         self._detector = SlipDetector()
+        self._noise = ReceiverNoise()
         self._solved_ns = self._updated_ns = self._disagreements = 0
         self._warn_when_uncovered = False
         context.health.ppp_reason = NO_PRODUCTS
@@ -63,7 +66,7 @@ class Receiver:
                 self._estimator = None  # its ambiguities hold the other antenna's offsets
 
     def reset(self) -> None:
-        self._estimator, self._detector = None, SlipDetector()
+        self._estimator, self._noise = None, ReceiverNoise()
         if self._observer:
             self._context.health.ppp_reason = _NOT_STARTED
 
@@ -88,7 +91,7 @@ class Receiver:
         observer.antennas.mount(self._antenna)
         self._detector, self._solved_ns, self._disagreements = SlipDetector(), time_ns, 0
         self._estimator = PppEstimator(
-            self._config, self._context.new_filter(), observer, standalone, time_ns
+            self._config, self._context.new_filter(), observer, self._noise, standalone, time_ns
         )
         solution = self._solve(self._estimator, observer, signals)
         return solution if solution and solution.status is Status.PPP else None
@@ -105,7 +108,9 @@ class Receiver:
 
     def _solve(self, estimator: PppEstimator, observer: Observer, signals: Signals) -> Solution | None:
         time_ns, health = signals.epoch.time_ns, self._context.health
-        step = estimator.step(signals, self._detector.check(signals.epoch))
+        # The second band finds slips far better than Doppler does, whose own faults would end sound arcs.
+        carriers = replace(signals.epoch, doppler_hz=np.full(len(signals), np.nan))
+        step = estimator.step(signals, self._detector.check(carriers))
         solution = _solution(estimator, step, is_calibrated=observer.antennas.receiver is not None)
         self._disagreements = 0 if step.codes_agree else self._disagreements + 1
         on_earth = _HEIGHT_LIMITS_M[0] < solution.height_m < _HEIGHT_LIMITS_M[1]
