@@ -145,7 +145,13 @@ class Navigator:
         health.reason, self.filter = "", filter
         if not math.isfinite(solution.height_m + solution.position_covariance_enu_m2.item(8)):
             raise np.linalg.LinAlgError("the solution is not finite")
-        return protected(solution, config.integrity_risk) if config.fault_detection else solution
+        # The plain filter's covariance leaves out the errors that last, so it can promise nothing.
+        is_plain = config.estimator == "plain" and filter is self._standalone.filter
+        return (
+            protected(solution, config.integrity_risk)
+            if config.fault_detection and not is_plain
+            else solution
+        )
 
     def _best(self, signals: Signals) -> tuple[Solution | None, Filter | None]:
         """The epoch's solution, and the filter behind it."""

@@ -107,7 +107,8 @@ def test_as_satellites_go_the_covariance_grows_at_once_and_the_fix_ends_after_co
     assert [each.status for each in solutions[19:]] == [Status.STANDALONE] * 5 + [Status.COASTING] * 5
     spread_m2 = [np.trace(each.position_covariance_enu_m2) for each in solutions[19:]]
     assert (np.diff(spread_m2) > 0).all()
-    assert [each.hpl_m is None for each in solutions[20:25]] == [False, False, True, True, True]
+    protected = [each.hpl_m is not None for each in solutions[19:]]
+    assert protected == [estimator == "robust"] * 3 + [False] * 7
     assert horizontal(simulated_errors(drive, solutions)).max() < 3.0
     assert "tracks no satellite" in navigator.health.reason
 
