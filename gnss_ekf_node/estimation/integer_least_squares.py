@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _WORTH_SWAPPING = 0.99
-_LARGEST_FACTOR = 64.0  # entries of L far from the diagonal matter only to rounding, so they may grow to this
+_LARGEST_FACTOR = 4.0  # entries of L far from the diagonal matter only to rounding, so they may grow to this
 
 
 class Candidates(NamedTuple):

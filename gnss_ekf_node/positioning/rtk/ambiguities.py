@@ -37,7 +37,9 @@ class Ambiguities:
         return self._filter.has(AMBIGUITY, key)
 
     def held(self, key: np.ndarray) -> np.ndarray:
-        return self.table["held"][self.place(key)]
+        held, known = np.zeros(len(key), bool), self.known(key)
+        held[known] = self.table["held"][self.place(key[known])]
+        return held
 
     def hold(self, key: np.ndarray) -> None:
         self.table["held"][self.place(key)] = True

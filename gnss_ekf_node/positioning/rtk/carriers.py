@@ -41,12 +41,14 @@ class Carriers:
         if differences.age_s > OLDEST_CARRIER_S or not len(tracked):
             return
         self._drop_slipped(step, tracked[ambiguities.known(key)], motion, test)
+        unbroken = ambiguities.known(key)
         self._start_ambiguities(step, tracked)
         robust_update(self._filter, self._rows(step, tracked)[0], None)
         if config.fix_ambiguities:
             whole = tracked[differences.whole[tracked]]
             self.fixer.fix(differences, whole, config.ambiguity_ratio, step.time_ns)
         step.used[tracked] = True
+        step.unbroken = Strength.of(key[unbroken & ambiguities.known(key)])
         step.carriers, step.held = Strength.of(key), Strength.of(key[ambiguities.held(key)])
 
     def _rows(self, step: Step, known: np.ndarray) -> tuple[Rows, float]:
@@ -97,6 +99,8 @@ class Carriers:
         """The carriers that have slipped, and by how much. A jump of the motion is allowed for on the way."""
         rows, _ = self._rows(step, known)
         jumps = motion.jumps(self._filter, step.dt_s, step.differences.sight.site.rot_enu_from_ecef)
+        if not Strength.of(step.differences.key[known]).checks_itself:  # any slip could pass for a jump
+            jumps = jumps[:, :0]
         # A jump of one single-difference ambiguity shows in its own row alone.
         sizes, ratio = find_jumps(
             self._filter, rows, np.hstack([np.eye(len(known)), rows.jacobian @ jumps]), test

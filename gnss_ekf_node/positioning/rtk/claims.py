@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...estimation.filter import Filter
-from ..reporting import local_motion, sky_of
-from ..solution import FaultKind, Solution, Status
+from ..reporting import local_motion
+from ..solution import FaultKind, Sky, Solution, Status
 from .carriers import OLDEST_CARRIER_S
 from .step import Step
 
@@ -39,7 +39,7 @@ def solution_of(filter: Filter, step: Step, standalone: Solution) -> Solution:
         velocity_enu_mps=velocity_mps,
         position_covariance_enu_m2=position_m2 + np.diag(unmodelled_m2),
         velocity_covariance_enu_m2ps2=velocity_m2ps2,
-        sky=sky_of(differences.sight, step.used),
+        sky=_sky(step),
         faults=(*(fault for fault in standalone.faults if fault.kind in _CLOCK_FAULTS), *step.faults),
         test_ratio=step.test_ratio,
     )
@@ -49,6 +49,13 @@ def reason_for_dgnss(step: Step) -> str:
     if step.differences.age_s > OLDEST_CARRIER_S:
         return f"the corrections are over {OLDEST_CARRIER_S:.0f} s old, too old for carriers: check the link"
     return "too few carriers are tracked by both rover and base: check their antennas and view of the sky"
+
+
+def _sky(step: Step) -> Sky:
+    """The pairs are in order of group, so a satellite's rows are not neighbours."""
+    sight, rows = step.differences.sight, np.flatnonzero(step.used)
+    satellite, first = np.unique(sight.signals.epoch.satellite[rows], return_index=True)
+    return Sky(satellite, sight.azimuth_rad[rows[first]], sight.elevation_rad[rows[first]])
 
 
 def _status(step: Step, position_m2: np.ndarray) -> Status:

@@ -66,7 +66,7 @@ class RtkEstimator:
         if self._config.use_doppler:
             self._update_doppler(step)
         self.carriers.update(step, self._motion, self._test, self._config)
-        self._carried = step.carriers.checks_itself
+        self._carried = step.unbroken.checks_itself
         return step
 
     def _predict(self, step: Step) -> None:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...estimation.filter import Filter
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import FromBase, Product, Station
@@ -17,14 +15,11 @@ from .base import Base
 from .claims import reason_for_dgnss, solution_of
 from .differences import Differences
 from .estimator import RtkEstimator
+from .referee import Referee, is_worse
 from .strength import Strength
 
 _LONGEST_PAUSE_NS = 100 * SECOND_NS
 _LONGEST_BASELINE_M = 300e3
-# The filter is lost if it lies this far from the standalone solution. A base's position may be metres off.
-_LOST_SIGMAS = 6.0
-_LOST_M = 60.0
-_WORSE_FACTOR = 2.0  # both variances are rough, so the solutions do not take turns over a small difference
 
 
 class Rover:
@@ -34,6 +29,7 @@ class Rover:
         self._station = Station()
         self._detector = SlipDetector()
         self._estimator: RtkEstimator | None = None
+        self._referee = Referee()
         self._base_changes = self._corrections_ns = 0
 
     @property
@@ -80,17 +76,13 @@ class Rover:
         estimator = self._running(standalone)
         step = estimator.step(differences, standalone.time_ns)
         solution = solution_of(estimator.filter, step, standalone)
-        variance_m2, standalone_m2 = (
-            np.trace(one.position_covariance_enu_m2) for one in (solution, standalone)
-        )
-        apart_m = math.dist(solution.position_ecef_m, standalone.position_ecef_m)
-        if not apart_m < _LOST_M + _LOST_SIGMAS * math.sqrt(standalone_m2):
+        if self._referee.is_lost(solution, standalone):
             self._estimator = None
             health.reason = (
                 "the RTK solution left the standalone one, and starts afresh: check the base's data"
             )
             return None
-        if variance_m2 > _WORSE_FACTOR * standalone_m2 and solution.status is not Status.RTK_FIXED:
+        if is_worse(solution, standalone):
             health.reason = "the signals shared with the base give a poorer position than standalone does"
             return None
         health.baseline_m = math.dist(solution.position_ecef_m, differences.base.position_ecef_m)
@@ -105,7 +97,7 @@ class Rover:
             or not 0 < standalone.time_ns - self._estimator.time_ns < _LONGEST_PAUSE_NS
         ):
             self._estimator = RtkEstimator(self._config, self._context.new_filter(), standalone)
-            self._base_changes = self._base.changes
+            self._referee, self._base_changes = Referee(), self._base.changes
         return self._estimator
 
 

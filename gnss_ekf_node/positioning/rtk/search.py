@@ -17,6 +17,7 @@ _ROUNDABLE_CYCLES = 0.14
 _MOST_SEARCHED = 60
 _ATTEMPTS = 6
 _FEW_DISPUTED = 3
+_CLEAR_RATIO = 2.0
 _LARGEST_RATIO = 999.9
 
 
@@ -29,6 +30,10 @@ class Floats:
     mean: np.ndarray
     covariance: np.ndarray
 
+    def differenced(self, rows: np.ndarray, anchors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        half = self.covariance[rows] - self.covariance[anchors]
+        return self.mean[rows] - self.mean[anchors], half[:, rows] - half[:, anchors]
+
 
 class Fix(NamedTuple):
     """Double differences: each row of the Floats less its anchor's."""
@@ -36,6 +41,10 @@ class Fix(NamedTuple):
     rows: np.ndarray
     anchors: np.ndarray
     integers: np.ndarray
+
+    @property
+    def involved(self) -> np.ndarray:
+        return np.union1d(self.rows, self.anchors)
 
 
 class Result(NamedTuple):
@@ -57,9 +66,7 @@ class _Set:
         involved[self.rows] = involved[self.anchors] = True
         self.loose = loose[involved[loose]]
         self.strength = Strength.of(floats.key[involved | floats.held])
-        self.mean = floats.mean[self.rows] - floats.mean[self.anchors]
-        half = floats.covariance[self.rows] - floats.covariance[self.anchors]
-        self.covariance = half[:, self.rows] - half[:, self.anchors]
+        self.mean, self.covariance = floats.differenced(self.rows, self.anchors)
 
     def without(self, badness: np.ndarray, count: int) -> "_Set":
         return _Set(self.floats, np.delete(self.loose, badness.argsort()[-max(count, 1) :]))
@@ -89,8 +96,11 @@ class _Set:
         return self.without(misfit, len(self.loose) // 10)
 
 
-def search(floats: Floats, loose: np.ndarray, least_ratio: float) -> Result:
-    """`loose` lists the rows that may be fixed, the least noisy first."""
+def search(floats: Floats, loose: np.ndarray, least_ratio: float, distrust: float = 1.0) -> Result:
+    """`loose` lists the rows that may be fixed, the least noisy first.
+
+    Some few integers always fit, so a poor set must also be sure with `distrust` times its variances.
+    """
     chosen, result = _Set(floats, loose[:_MOST_SEARCHED]), Result()
     for _ in range(_ATTEMPTS):
         while len(chosen.rows) and (weak := chosen.weakness() > _ROUNDABLE_CYCLES**2).any():
@@ -111,8 +121,15 @@ def search(floats: Floats, loose: np.ndarray, least_ratio: float) -> Result:
         if (
             ratio >= least_ratio
             and found.best_distance <= chi_square_threshold(_MISFIT_PROBABILITY, count)
-            and problem.success_rate(max(misfit, 1.0)) >= _SUCCESS_RATE
+            and problem.success_rate(max(misfit, 1.0 if chosen.strength.is_rich else distrust))
+            >= _SUCCESS_RATE
         ):
             return Result(Fix(chosen.rows, chosen.anchors, found.best), ratio, result.misfit)
         chosen = chosen.without_misfits(found)
     return result
+
+
+def is_still_best(floats: Floats, fix: Fix) -> bool:
+    """Whether a fix also wins clearly under another covariance."""
+    found = IntegerProblem(*floats.differenced(fix.rows, fix.anchors)).search()
+    return found is not None and bool((found.best == fix.integers).all()) and found.ratio >= _CLEAR_RATIO

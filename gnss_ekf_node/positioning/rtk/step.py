@@ -24,6 +24,7 @@ class Step:
     dt_s: float
     used: np.ndarray  # which pairs went into the solution
     carriers: Strength = field(default_factory=Strength)
+    unbroken: Strength = field(default_factory=Strength)  # those whose ambiguities were known before
     held: Strength = field(default_factory=Strength)
     faults: list[Fault] = field(default_factory=list)
     test_ratio: float = 0.0
