@@ -169,7 +169,7 @@ class Diagnosis:
             return Report(Level.STALE, "there is no position to test: see solution", values)
         if not self.config.fault_detection:
             return Report(Level.OK, "fault_detection is off", values)
-        if solution.hpl_m is None:
+        if solution.hpl_m is None and self.config.estimator != "plain":  # which never gives one
             advice = "do not rely on this position alone; more satellites in view bring one"
             return Report(Level.WARN, f"no protection level can be given: {advice}", values)
         return Report(Level.OK, f"{len(solution.faults)} faults corrected in the latest epoch", values)

@@ -4,9 +4,10 @@ import os
 from collections.abc import Iterator
 
 from ..errors import InputError
-from ..formats.coverage import Coverage, objection
+from ..formats.coverage import Coverage
 from ..formats.input_file import InputFile, Role
 from ..formats.reader import middle_ns, open_all, read
+from ..gnss.gps_time import describe
 from ..gnss.records import Record
 from ..positioning.config import Config
 
@@ -35,7 +36,10 @@ class AncillaryFiles:
         }
         for file, coverage in dated.items():
             if file.format_name not in covered:
-                return objection(file, coverage, time_ns, time_ns)
+                return (
+                    f"{file.path}: it is for {coverage.describe()}, but the measurements are from "
+                    f"{describe(time_ns)} (GPS time); restart the node with the file for that time"
+                )
         return ""
 
     def _read(self, file: InputFile) -> Iterator[Record]:

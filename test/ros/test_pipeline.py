@@ -153,19 +153,24 @@ def test_epochs_that_share_a_message_keep_their_spacing():
     assert np.diff([output.stamp_ns for output in outputs]).tolist() == [200_000_000] * 4
 
 
-def test_as_the_satellites_go_the_covariance_grows_and_then_the_fix_ends():
-    drive, bench = quiet_drive(20, systems="GE"), Bench(max_coasting_s=5)
+@pytest.mark.parametrize("estimator", ["plain", "robust"])
+def test_as_the_satellites_go_the_covariance_grows_and_then_the_fix_ends(estimator):
+    drive, bench = quiet_drive(20, systems="GE"), Bench(max_coasting_s=5, estimator=estimator)
     epochs = epochs_of(drive)
-    bench.play(byte_messages(drive)[:10])
-    full = solved(drive.records())[10]  # the same epoch with every satellite
+    full = bench.solutions(byte_messages(drive)[:10])[-1]
+    assert bench.reports()["integrity"].level == Level.OK
     four = np.flatnonzero(np.isin(epochs[10].satellite, full.sky.satellite))[:4]
     thinned = [epochs[10].select(four), *(epoch.select(four[:0]) for epoch in epochs[11:])]
     after = bench.solutions(epoch_messages(thinned[:2]))
     assert_report(bench.reports()["solution"], Level.WARN, "coasting")
+    assert bench.reports()["integrity"].level == (Level.OK if estimator == "plain" else Level.WARN)
     after += bench.solutions(epoch_messages(thinned[2:]))
     statuses = [Status.STANDALONE, *[Status.COASTING] * 5, *[None] * 4]
     assert [solution and solution.status for solution in after] == statuses
-    assert min(np.diff([each.position_covariance_enu_m2.trace() for each in (full, *after[:6])])) > 0
+    assert estimator == "plain" or after[0].hpl_m > full.hpl_m
+    # Four carriers hold the robust filter's position for an epoch, and its lasting errors do not change.
+    growing = (full, *after[:6]) if estimator == "plain" else after[:6]
+    assert min(np.diff([each.position_covariance_enu_m2.trace() for each in growing])) > 0
     assert_report(bench.reports()["solution"], Level.WARN, "tracks no satellite")
 
 
