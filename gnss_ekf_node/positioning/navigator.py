@@ -20,7 +20,7 @@ from .integrity import protected
 from .reasons import no_fix_reason
 from .refiner import Context, Leader, Refiner
 from .sky_model import Signals, SkyModel
-from .solution import Solution, Status
+from .solution import Solution
 from .standalone.supervisor import Standalone
 
 _log = logging.getLogger(__name__)
@@ -156,7 +156,7 @@ class Navigator:
     def _best(self, signals: Signals) -> tuple[Solution | None, Filter | None]:
         """The epoch's solution, and the filter behind it."""
         led = self._leader.lead(signals) if self._leader else None
-        standalone = None if led and led.status is Status.PPP else self._standalone.step(signals)
+        standalone = None if led and self._leader and self._leader.is_sure else self._standalone.step(signals)
         if standalone is None:
             return led, self._leader.filter if self._leader else None
         if self._refiner and (refined := self._refiner.step(signals, standalone)):

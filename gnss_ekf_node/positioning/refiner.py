@@ -42,7 +42,11 @@ class Refiner(Protocol):
 
 @runtime_checkable
 class Leader(Refiner, Protocol):
-    """A refiner that needs the standalone solution only to start, so that the standalone filter can rest."""
+    """A refiner that can run without the standalone solution, so that the standalone filter can rest."""
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether the solution just led is so good that the standalone filter cannot better it."""
 
     def lead(self, signals: Signals) -> Solution | None:
-        """Called first at every epoch. Unless its status is PPP, the standalone solution is preferred."""
+        """Called first at every epoch. Unless it is sure, `step` follows any standalone solution."""

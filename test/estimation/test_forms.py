@@ -220,3 +220,15 @@ def test_with_no_prior_and_no_redundancy_nothing_is_blamed(form):
     )
     assert findings.passed and not findings.outliers
     assert_allclose(filter.mean, [1e6, 2e6])
+
+
+def test_a_large_prediction_that_mostly_scales_equals_the_dense_product():
+    random, size = np.random.default_rng(5), 90
+    form, root = FORMS["kalman"](), random.normal(size=(size, size))
+    form.rearrange(np.zeros(0, int), np.ones(size))
+    form.inflate(root)
+    F, G = np.diag(random.choice([0.0, 0.5, 1.0], size)), random.normal(size=(size, 4))
+    F[[3, 40, 41]] = random.normal(size=(3, size))
+    form.transform(F, G)
+    expected = F @ (np.eye(size) + root @ root.T) @ F.T + G @ G.T
+    np.testing.assert_allclose(form.covariance, expected, rtol=0, atol=1e-9)

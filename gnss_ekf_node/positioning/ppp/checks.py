@@ -8,7 +8,8 @@ import numpy as np
 from ...estimation.quality import FaultTest, Findings
 
 _SLIP_SIGMAS = 4.5
-_LEARNING_S = 200.0
+_LEARNING_S = 30.0
+_LARGEST_SHARE = 0.15
 _FEWEST_TO_LEARN = 6
 _UNKNOWNS = 4
 _LARGEST_MISFIT = 6.0
@@ -39,7 +40,7 @@ class NoiseScale:
             return
         self._epochs += 1
         misfit = min(squared_sigmas / (count - _UNKNOWNS), _LARGEST_MISFIT)
-        share = max(-math.expm1(-dt_s / _LEARNING_S), 1 / (2 + self._epochs))
+        share = max(min(dt_s / _LEARNING_S, _LARGEST_SHARE), 1 / (2 + self._epochs))
         self.value = min(max(self.value * math.sqrt(1 + share * (misfit - 1)), self._lowest), self._highest)
 
 

@@ -33,7 +33,7 @@ _SWAY_PSD_M2PS = 0.05**2  # bumps, which no motion model foresees and the carrie
 _CARRIER_SIGMA_M = 0.0012  # of one signal at the zenith and 45 dB-Hz
 _LOWEST_MASK_DEG = 10.0  # lower satellites cost time, and measured no better
 _LINEAR_M = 20.0  # farther from its site than this, the model is evaluated again
-_MULTIPATH_TIME_S = 30.0
+_MULTIPATH_TIME_S = 60.0
 _CAUCHY = cauchy(2.0)
 # Once this many carriers hold the position so well, codes that agree with it have little to tell.
 _HOLDING_CARRIERS, _HELD_M = 8, 0.15

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import distinct, indices
 from ...estimation.filter import Filter, Transition
-from ...estimation.motion import POSITION
+from ...estimation.motion import POSITION, VELOCITY
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.signals import SATELLITE_COUNT
 from .lineup import Lineup
@@ -42,6 +42,10 @@ _RANGE_ERROR_M = np.array([0.005, 0.012, 0.005, 0.015, 0.02])
 _RANGE_ERROR_TIME_S = 400.0
 _OTHER_BAND_ERROR_M = 0.02  # a satellite's bands drift apart with its temperature
 _SLANT_M = 0.004
+# An antenna that travels also turns, so its pattern and its vehicle's reflections change within a minute.
+_TRAVELLING_MPS = 0.2
+_TRAVEL_ERROR_M = 0.015
+_TRAVEL_TIME_S = 80.0
 _KEPT_UNSEEN_NS = 100 * SECOND_NS
 
 
@@ -64,6 +68,7 @@ class RangeStates:
         filter.add(TROPOSPHERE, np.zeros(3), _TROPOSPHERE_SIGMA_M)
         self._left_ns = np.zeros(SATELLITE_COUNT, np.int64)  # when each was last in a lineup
         self._code_key = np.zeros(SATELLITE_COUNT, np.int64)
+        self._code_delay_m = np.zeros(SATELLITE_COUNT)
         self._lineup: Lineup | None = None
         self._columns: _Columns
 
@@ -79,8 +84,7 @@ class RangeStates:
         gone = held[(self._left_ns[held] < min(before_ns, time_ns - _KEPT_UNSEEN_NS))]
         for name in (AMBIGUITY, CODE_BIAS, RANGE_ERROR) if len(gone) else ():
             self._remove(name, gone)
-        self._remove(CODE_BIAS, lineup.satellite[self._code_key[lineup.satellite] != lineup.code_key])
-        self._code_key[lineup.satellite] = lineup.code_key
+        self._forget_outdated_biases(lineup)
         is_new = ~filter.has(AMBIGUITY, lineup.satellite)
         steady_m2 = _RANGE_ERROR_M[lineup.system] ** 2 + _OTHER_BAND_ERROR_M**2 * ~lineup.on_clock_bands
         steady_m2 += lineup.slow_clock_variance_m2
@@ -100,8 +104,11 @@ class RangeStates:
         clocks, ambiguities = filter.index(CLOCKS), columns.ambiguity[fresh]
         kept[clocks], sigma_m[clocks] = 0.0, _CLOCK_SIGMAS_M
         kept[ambiguities], sigma_m[ambiguities] = 0.0, _AMBIGUITY_SIGMA_M
-        decay = kept[columns.range_error] = math.exp(-dt_s / _RANGE_ERROR_TIME_S)
         variance_m2 = _range_variance_m2(columns.steady_variance_m2, observables, noise_scale)
+        time_s = _RANGE_ERROR_TIME_S
+        if math.hypot(*filter[VELOCITY].tolist()) > _TRAVELLING_MPS:
+            variance_m2, time_s = variance_m2 + _TRAVEL_ERROR_M**2, _TRAVEL_TIME_S
+        decay = kept[columns.range_error] = math.exp(-dt_s / time_s)
         sigma_m[columns.range_error] = np.sqrt(variance_m2 * (1 - decay**2))
         states = columns.changing
         return Transition(states, (kept * filter.mean)[states], kept[states], sigma_m[states])
@@ -140,6 +147,13 @@ class RangeStates:
         psd_m2ps[ambiguity] += _UNCALIBRATED_PSD_M2PS[lineup.system] * ~lineup.is_calibrated
         changing = np.concatenate([indices(psd_m2ps > 0), filter.index(CLOCKS), range_error])
         return _Columns(code, carrier, ambiguity, range_error, steady_m2, psd_m2ps, changing)
+
+    def _forget_outdated_biases(self, lineup: Lineup) -> None:
+        """A bias is what the known delay leaves of two codes. An ephemeris or a new day may change that."""
+        satellite = lineup.satellite
+        outdated = abs(self._code_delay_m[satellite] - lineup.code_delay_m) > _KNOWN_SIGMA_M
+        self._remove(CODE_BIAS, satellite[outdated | (self._code_key[satellite] != lineup.code_key)])
+        self._code_key[satellite], self._code_delay_m[satellite] = lineup.code_key, lineup.code_delay_m
 
     def _add_groups(self, lineup: Lineup) -> None:
         groups = distinct(lineup.code_group)

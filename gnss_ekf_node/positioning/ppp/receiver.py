@@ -26,6 +26,8 @@ NO_PRODUCTS = "no precise products have been given: name the day's SP3 and clock
 _NOT_STARTED = "there is no standalone position to start from yet"
 _FEWEST_SATELLITES = 5
 _POOREST_M = 10.0
+_SURE_M = 1.5
+_WORSE_FACTOR = 3.0  # both variances are rough, so the solutions do not take turns over a small difference
 _LONGEST_PAUSE_NS = 900 * SECOND_NS
 _LOST_AFTER_EPOCHS = 3
 _HEIGHT_LIMITS_M = -2_000.0, 60_000.0
@@ -41,6 +43,7 @@ class Receiver:
         self._antenna = config.antenna_type
         self._observer: Observer | None = None
         self._estimator: PppEstimator | None = None
+        self._led: Solution | None = None
         self._detector = SlipDetector()
         self._noise = ReceiverNoise()
         self._solved_ns = self._updated_ns = self._disagreements = 0
@@ -70,31 +73,52 @@ class Receiver:
         if self._observer:
             self._context.health.ppp_reason = _NOT_STARTED
 
+    @property
+    def is_sure(self) -> bool:
+        return (
+            self._led is not None and self._led.status is Status.PPP and _variance_m2(self._led) < _SURE_M**2
+        )
+
     def lead(self, signals: Signals) -> Solution | None:
+        self._led = None
         if self._observer is None:
             return None
+        has_paused = signals.epoch.time_ns - self._solved_ns > _LONGEST_PAUSE_NS
         if not self._is_covered(self._observer.table, signals) or (
-            signals.epoch.time_ns - self._solved_ns > _LONGEST_PAUSE_NS
-            and self._config.motion_model != "static"
+            has_paused and self._config.motion_model != "static"
         ):
             self._estimator = None
-        return self._solve(self._estimator, self._observer, signals) if self._estimator else None
+        if self._estimator:
+            self._led = self._solve(self._estimator, self._observer, signals)
+        return self._led
 
     def step(self, signals: Signals, standalone: Solution) -> Solution | None:
-        """Starts the filter, if it is not running and can."""
-        observer, time_ns = self._observer, signals.epoch.time_ns
-        if self._estimator or not observer or observer.table.shortcoming(time_ns):
+        if (
+            self._observer
+            and not self._estimator
+            and not self._observer.table.shortcoming(signals.epoch.time_ns)
+        ):
+            self._led = self._start(self._observer, signals, standalone)
+        if self._led is None or self._led.status is not Status.PPP:
             return None
-        self._context.health.ppp_reason = _lack_of_signals(observer.table, signals)
-        if self._context.health.ppp_reason or standalone.status is Status.COASTING:
+        if _variance_m2(self._led) > _WORSE_FACTOR * _variance_m2(standalone):
+            self._context.health.ppp_reason = (
+                "the satellites with two carriers give a poorer position than standalone does: "
+                "PPP needs some minutes of open sky"
+            )
+            return None
+        return self._led
+
+    def _start(self, observer: Observer, signals: Signals, standalone: Solution) -> Solution | None:
+        time_ns, lack = signals.epoch.time_ns, _lack_of_signals(observer.table, signals)
+        if lack or standalone.status is Status.COASTING:
+            self._context.health.ppp_reason = lack or _NOT_STARTED
             return None
         observer.antennas.mount(self._antenna)
         self._detector, self._solved_ns, self._disagreements = SlipDetector(), time_ns, 0
-        self._estimator = PppEstimator(
-            self._config, self._context.new_filter(), observer, self._noise, standalone, time_ns
-        )
-        solution = self._solve(self._estimator, observer, signals)
-        return solution if solution and solution.status is Status.PPP else None
+        filter = self._context.new_filter()
+        self._estimator = PppEstimator(self._config, filter, observer, self._noise, standalone, time_ns)
+        return self._solve(self._estimator, observer, signals)
 
     def _is_covered(self, table: PreciseTable, signals: Signals) -> bool:
         time_ns = signals.epoch.time_ns
@@ -128,6 +152,10 @@ class Receiver:
             "too few for a precise position: move the antenna to a clearer view of the sky"
         )
         return solution if time_ns - self._updated_ns <= self._config.max_coasting_s * SECOND_NS else None
+
+
+def _variance_m2(solution: Solution) -> float:
+    return float(solution.position_covariance_enu_m2.trace())
 
 
 def _solution(estimator: PppEstimator, step: Step, is_calibrated: bool) -> Solution:

@@ -248,6 +248,26 @@ def test_a_bias_file_takes_the_biases_out_of_the_codes():
     assert np.linalg.norm(position_m(biased, 1) - position_m(biased, 0)) > 1
 
 
+def test_a_group_delay_that_arrives_late_is_not_counted_twice():
+    """Galileo's E5b is not on the clock's bands, so until the ephemerides come its delay is learnt."""
+    solutions = solved(DRIVE, EPOCHS[:25] + BROADCAST + EPOCHS[25:])
+    assert statuses(solutions)[-20:] == "P" * 20
+    assert [fault for solution in solutions for fault in solution.faults if fault.satellite] == []
+    assert squared_sigmas(errors_enu_m(DRIVE, solutions), solutions)[-20:].max() < ALL_OF_THEM
+
+
+def test_a_better_standalone_solution_is_preferred():
+    sky = SOLUTIONS[0].sky
+
+    def few_carriers(epoch):
+        is_kept = np.isin(epoch.satellite, sky.satellite[sky.elevation_rad.argsort()[-8:]])
+        return replace(epoch, phase_cycles=np.where(is_kept, epoch.phase_cycles, np.nan))
+
+    run = navigator()
+    assert statuses(run.run(products(DRIVE) + changed(few_carriers)[: len(BROADCAST) + 8]))[-3:] == "sss"
+    assert "poorer position than standalone" in run.health.ppp_reason
+
+
 def with_receiver_antenna(name, north_east_up_m):
     *satellites, receiver = point_antennas(DRIVE).antennas
     patterns = {(0, 1): Pattern(np.array(north_east_up_m), np.zeros(2))}
