@@ -42,7 +42,10 @@ class Ambiguities:
         return held
 
     def hold(self, key: np.ndarray) -> None:
-        self.table["held"][self.place(key)] = True
+        """Held ones that these are not tied to, because they are missing just now, are held no longer."""
+        held, group, place = self.table["held"], group_of(self.table["key"]), self.place(key)
+        held &= ~np.isin(group, np.setdiff1d(group[place], group[place][held[place]]))
+        held[place] = True
 
     def drop_ended(self, key: np.ndarray, arc: np.ndarray, time_ns: int) -> None:
         """Given the carriers of this epoch, forget those that are on a new arc or long gone."""
@@ -101,7 +104,7 @@ class Ambiguities:
         return matrix
 
     def shifts(self, key: np.ndarray) -> np.ndarray:
-        """How the states move, (n, m), when one of these single differences gains a cycle and no other does."""
+        """How the states move, (n, m), when one of these single differences alone gains a cycle."""
         place, table = self.place(key), self.table
         follows = (group_of(table["key"])[:, None] == group_of(key)) & table["reference"][place]
         block = np.where(follows, -1.0, 0.0)

@@ -39,6 +39,7 @@ class Base:
         self._sky = sky
         self._has_warned = False
         self._announced = Station()
+        self._latest: Corrections | None = None
         self._waiting: deque[tuple[Epoch, Station]] = deque(maxlen=_KEPT_EPOCHS)
         self.reset()
 
@@ -75,7 +76,7 @@ class Base:
     def _begin(self) -> None:
         self.changes += 1
         self._detector = SlipDetector()
-        self._latest: Corrections | None = None
+        self._latest = None
         self._moved_m = np.zeros(3)
         self._misplaced_m = 0.0
 
@@ -132,7 +133,8 @@ class Base:
                 return "the corrections are ahead of the rover's measurements: waiting for these to catch up"
             return "the corrections hold no observations: the base must send MSM4, MSM7 or 1004"
         if self._heard_ns != self._used_ns:
-            return f"the corrections are from {describe(self._heard_ns)}, not the rover's time: check their source"
+            when = describe(self._heard_ns)
+            return f"the corrections are from {when}, not the rover's time: check their source"
         if now_ns - self._used_ns > config.max_correction_age_s * SECOND_NS + _SAME_INSTANT_NS:
             return (
                 f"the corrections are older than max_correction_age_s ({config.max_correction_age_s:g} s): "

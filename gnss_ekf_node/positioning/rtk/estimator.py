@@ -66,7 +66,8 @@ class RtkEstimator:
         if self._config.use_doppler:
             self._update_doppler(step)
         self.carriers.update(step, self._motion, self._test, self._config)
-        self._carried = step.unbroken.checks_itself
+        # What the code has taught is kept in the ambiguities, and is lost with them.
+        self._carried = (step.unbroken if self._carried else step.carriers).checks_itself
         return step
 
     def _predict(self, step: Step) -> None:

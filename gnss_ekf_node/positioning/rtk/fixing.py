@@ -15,6 +15,7 @@ from .updates import loosen
 # The part of a carrier's error that averaging does not remove: its multipath, and the antennas' patterns.
 _LASTING_SHARE = 0.7
 _HOLD_SIGMA_CYCLES = 1e-3
+_RETRY_NS = 950_000_000  # a search that fails is dear, and a fast receiver's next epoch would fare no better
 # A rich set is held at once. A poorer one must come out the same for a while, and under a rougher ionosphere.
 _DOUBTED_ROUGHNESS = 4.0
 _PROBATION_NS = 1_950_000_000
@@ -24,6 +25,7 @@ _POOR_FIT, _GOOD_FIT = 1.5, 0.8
 _ROUGHER, _SMOOTHER = 1.25, 0.95
 _ROUGHEST = 8.0
 _MISFIT_SHARE = 0.15
+# A poor set is let go when the other ambiguities fit no integers for this long.
 _REFUTING_FIT = 4.0
 _REFUTING_NS = 10 * SECOND_NS
 
@@ -35,7 +37,7 @@ class Fixer:
         self._roughness = 1.0
         self._misfit = 1.0  # of the latest searches
         self._proposed: dict[int, float] = {}
-        self._proposed_ns = self._unrefuted_ns = 0
+        self._proposed_ns = self._unrefuted_ns = self._retry_ns = 0
 
     def fix(self, differences: Differences, rows: np.ndarray, least_ratio: float, time_ns: int) -> None:
         """Hold as many of these carriers' ambiguities as can be validated."""
@@ -44,8 +46,9 @@ class Fixer:
         was_fixed = Strength.of(key[held]).gives_position
         if not was_fixed or held.all():
             self._unrefuted_ns = time_ns
-        if held.all():
+        if held.all() or time_ns < self._retry_ns:
             return
+        self._retry_ns = time_ns + _RETRY_NS
         lasting = self._lasting(differences, rows, 1.0 if was_fixed else self._roughness)
         order = differences.carrier_variance_m2[rows].argsort(kind="stable")
         distrust = 1.0 if was_fixed else max(self._misfit, 1.0)
@@ -62,6 +65,7 @@ class Fixer:
             if not (is_still_best(rough, fix) and self._is_confirmed(key, fix, time_ns)):
                 return
         self._hold(key, fix, lasting)
+        self._retry_ns = time_ns
 
     def _lasting(self, differences: Differences, rows: np.ndarray, roughness: float) -> np.ndarray:
         """A root of the variance that the filter lacks: a column for each carrier, then the ionosphere's."""
@@ -101,12 +105,13 @@ class Fixer:
             self._roughness = max(self._roughness * _SMOOTHER, 1.0)
 
     def _is_confirmed(self, key: np.ndarray, fix: Fix, time_ns: int) -> bool:
-        """Whether the fixes since the probation began share half their integers, and agree on all of those."""
+        """Whether each fix of the probation shares half its integers with the one before, and agrees."""
         before = self._proposed
         self._proposed = now = dict.fromkeys(key[fix.anchors].tolist(), 0.0)
         now |= zip(key[fix.rows].tolist(), fix.integers.tolist(), strict=True)
-        shared = before.keys() & now.keys()
-        offsets = {(group_of(one), now[one] - before[one]) for one in shared}
+        shared = list(before.keys() & now.keys())
+        groups = group_of(np.array(shared, int)).tolist()
+        offsets = {(group, now[one] - before[one]) for group, one in zip(groups, shared, strict=True)}
         agree = len(offsets) == len(dict(offsets)) and 2 * (len(shared) - len(offsets)) >= len(fix.rows)
         if not agree or time_ns - self._proposed_ns > _PROPOSAL_KEPT_NS:
             self._proposed_ns = time_ns

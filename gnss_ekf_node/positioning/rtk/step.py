@@ -34,7 +34,7 @@ class Step:
             self.faults.append(signal_fault(kind, size, self.differences.sight, row))
 
     def complete(self, filter: Filter, H: np.ndarray, clock: int) -> np.ndarray:
-        """Fill the partials by position and clock into H, which has all others, and predict the differences."""
+        """Add the partials by position and clock to H, which has all others. Returns the prediction."""
         differences = self.differences
         offset_m = filter[POSITION] - differences.sight.site.position_ecef_m
         predicted_m = H @ filter.mean + differences.by_position @ offset_m
