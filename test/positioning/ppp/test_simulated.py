@@ -14,6 +14,7 @@ from gnss_ekf_node.gnss.precise.products import Antennas, CodeBias, CodeBiases, 
 from gnss_ekf_node.gnss.records import Station
 from gnss_ekf_node.gnss.signals import code_name, parse_code, parse_satellite, satellite_name
 from gnss_ekf_node.positioning.ppp.pairs import pair_up
+from gnss_ekf_node.positioning.ppp.range_states import CODE_BIAS
 from gnss_ekf_node.positioning.smoothing import smooth
 from gnss_ekf_node.positioning.solution import FaultKind, Status
 from gnss_ekf_node.simulation import faults
@@ -203,6 +204,8 @@ def test_when_the_orbits_run_out_and_nothing_is_broadcast_the_reason_has_both_da
         ([], "no precise products"),
         ([true_clocks(DRIVE)], "orbits or clocks are missing"),
         ([true_orbits(DRIVE, -900, 900)], "fewer than the 10 epochs"),
+        ([true_orbits(DRIVE, 0, 0)], "fewer than the 10 epochs"),
+        ([true_orbits(DRIVE), true_clocks(DRIVE, 0, 0)], "the precise clocks are for"),
     ],
 )
 def test_without_usable_products_it_is_standalone(given, reason):
@@ -250,7 +253,9 @@ def test_a_bias_file_takes_the_biases_out_of_the_codes():
 
 def test_a_group_delay_that_arrives_late_is_not_counted_twice():
     """Galileo's E5b is not on the clock's bands, so until the ephemerides come its delay is learnt."""
-    solutions = solved(DRIVE, EPOCHS[:25] + BROADCAST + EPOCHS[25:])
+    run = navigator()
+    solutions = list(run.run(products(DRIVE) + EPOCHS[:25] + BROADCAST + EPOCHS[25:]))
+    assert abs(run.filter[CODE_BIAS]).max() < 1  # it was over 3 m
     assert statuses(solutions)[-20:] == "P" * 20
     assert [fault for solution in solutions for fault in solution.faults if fault.satellite] == []
     assert squared_sigmas(errors_enu_m(DRIVE, solutions), solutions)[-20:].max() < ALL_OF_THEM
@@ -260,11 +265,11 @@ def test_a_better_standalone_solution_is_preferred():
     sky = SOLUTIONS[0].sky
 
     def few_carriers(epoch):
-        is_kept = np.isin(epoch.satellite, sky.satellite[sky.elevation_rad.argsort()[-8:]])
+        is_kept = np.isin(epoch.satellite, sky.satellite[sky.elevation_rad.argsort()[-6:]])
         return replace(epoch, phase_cycles=np.where(is_kept, epoch.phase_cycles, np.nan))
 
     run = navigator()
-    assert statuses(run.run(products(DRIVE) + changed(few_carriers)[: len(BROADCAST) + 8]))[-3:] == "sss"
+    assert statuses(run.run(products(DRIVE) + changed(few_carriers)[: len(BROADCAST) + 20])) == "s" * 20
     assert "poorer position than standalone" in run.health.ppp_reason
 
 
