@@ -13,7 +13,7 @@ from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.reader import read
 from gnss_ekf_node.formats.rinex import hatanaka as hatanaka_reader
 
-from .rinex.samples import comparable, epoch_2, header_2, load, observations, save, seconds_of
+from .rinex.samples import comparable, epoch_2, header_2, load, observations, save, seconds_of, signals_of
 
 # Uneven steps, so that the differences of the Hatanaka form are not all zero.
 TEXT = observations(sorted(random.Random(0).sample(range(3000), 400))).encode()
@@ -132,3 +132,14 @@ def test_memory_does_not_grow_with_length(folder):
             tracemalloc.stop()
 
     assert peak_bytes(7500) < 1.2 * peak_bytes(2500)
+
+
+def test_hatanaka_with_no_final_line_feed_keeps_its_last_epoch_and_invents_no_value(folder):
+    packed, (*whole, last) = compact(TEXT), load(folder, TEXT)[0]
+    expected = signals_of(last)
+    for lost in range(1, len(packed.splitlines(True)[-1])):
+        records, source = load(folder, packed[:-lost])
+        assert source.truncated
+        assert len(records) == len(whole) + 1 or (lost > 1 and len(records) == len(whole))
+        for name, values in signals_of(records[-1]).items() if len(records) > len(whole) else ():
+            assert all(value in (None, true) for value, true in zip(values, expected[name], strict=True))

@@ -45,7 +45,7 @@ def _expand(blocks: Chunks, source: SourceState) -> Chunks:
     def feed(pipe: IO[bytes]) -> None:
         try:
             with suppress(BrokenPipeError), pipe:
-                for block in _whole_lines(blocks, fed):
+                for block in _whole_numbers(blocks, fed, source):
                     pipe.write(block)
         except Exception as error:  # raised again in the reading thread
             failures.append(error)
@@ -72,9 +72,10 @@ def _expand(blocks: Chunks, source: SourceState) -> Chunks:
     source.damaged += status == _SKIPPED_EPOCHS
 
 
-def _whole_lines(blocks: Chunks, fed: SourceState) -> Chunks:
-    """A difference cut short would read as another number, so a last line with no line feed is left out."""
+def _whole_numbers(blocks: Chunks, fed: SourceState, source: SourceState) -> Chunks:
+    """A difference cut short would read as another number: a line with no line feed loses its last word."""
     for block in blocks:
         whole, line_feed, rest = block.rpartition(b"\n")
         fed.truncated |= bool(rest)
-        yield whole + line_feed
+        kept = b"" if source.truncated else rest.rpartition(b" ")[0]
+        yield whole + line_feed + (kept + b"\n" if kept else b"")

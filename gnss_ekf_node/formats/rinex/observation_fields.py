@@ -14,6 +14,7 @@ NAME_BYTES = 3
 FIELD_BYTES = 16  # a number in F14.3, the loss-of-lock digit and the strength digit
 NUMBER_BYTES = 14
 _POINT_COLUMN = 10
+_HABIT_FIELDS = 4
 _BLANK, _ZERO = ord(" "), ord("0")
 _OTHER_SYSTEMS = {"S": "SBAS", "I": "NavIC"}
 _SYSTEM_OF_LETTER = np.full(256, -1)
@@ -105,6 +106,11 @@ def _numbers(text: np.ndarray, source: SourceState) -> tuple[np.ndarray, np.ndar
     written = (words[:, 0] & np.uint64(0xDFDFDFDFDFDFDFDF)) | (words[:, 1] & np.uint64(0xDFDFDFDFDFDF)) != 0
     # A lost or added byte moves the point, and would otherwise read as another number.
     aligned = (fields[:, _POINT_COLUMN] == ord(".")) & (fields[:, NUMBER_BYTES - 1] > _BLANK)
+    if np.count_nonzero(odd := written & ~aligned) >= _HABIT_FIELDS:
+        # A writer with another count of decimals has it all down a column, which damage does not.
+        odd_counts, counts = odd.reshape(shape).sum(axis=0), written.reshape(shape).sum(axis=0)
+        is_habit = (odd_counts >= _HABIT_FIELDS) & (2 * odd_counts > counts)
+        aligned |= (odd.reshape(shape) & is_habit).ravel() & (fields[:, NUMBER_BYTES - 1] > _BLANK)
     strings = fields.view(np.dtype({"names": ["number"], "formats": ["S14"], "itemsize": FIELD_BYTES}))
     numbers = np.full(len(fields), np.nan)
     numbers[aligned] = _floats(strings["number"][:, 0][aligned])

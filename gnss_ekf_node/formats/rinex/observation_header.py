@@ -1,6 +1,7 @@
 """The header of an observation file: which field holds what, the time scale and the station."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,21 @@ import numpy as np
 from ...errors import InputError
 from ...gnss.frames import Site
 from ...gnss.records import Station
-from ...gnss.signals import SATELLITE_COUNT, SYSTEM_LETTERS, parse_code, parse_satellite
+from ...gnss.signals import (
+    SATELLITE_COUNT,
+    SATELLITES_PER_SYSTEM,
+    SYSTEM_LETTERS,
+    System,
+    parse_code,
+    satellite_id,
+)
 from .header import Version, to_gps_ns
 
 MAX_TYPES = 200  # a system has at most about 100
 QUANTITIES = "CLDS"  # pseudorange, phase, Doppler, C/N0
 PHASE = QUANTITIES.index("L")
 _EARTH_RADII_M = 6.3e6, 6.5e6
+_SLOT_AND_CHANNEL = re.compile(r"R([ \d]\d) *([-+ ]\d)(?!\d)")
 _DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
 
 # RINEX 2 names a band but not the signal. By band: the usual open signal, and the one that "P" means.
@@ -90,7 +99,7 @@ class ObservationHeader:
         elif label == "GLONASS SLOT / FRQ #":
             self._take_channels(content)
         elif label == "TIME OF FIRST OBS":
-            self._time_system = content[43:].strip().upper() or self._time_system
+            self._time_system = "".join(filter(str.isalpha, content)).upper() or self._time_system
         elif label == "WAVELENGTH FACT L1/2" and content[12:18].strip() in ("", "0"):
             self.half_wave_bands = [band for band in (1, 2) if content[6 * band - 1] == "2"]
 
@@ -104,18 +113,17 @@ class ObservationHeader:
             self._divisors[system, name] = divisor
 
     def _take_channels(self, content: str) -> None:
-        for start in range(4, 60, 7):
-            try:
-                satellite = parse_satellite(content[start : start + 3])
-                channel = int(content[start + 3 : start + 7])
-            except ValueError:
-                continue  # a blank entry; the ephemeris gives the channel too
-            if -7 <= channel <= 6:
-                self.channels[satellite] = channel
+        """By pattern, since Android's logger writes this line a column to the left."""
+        for slot, channel in _SLOT_AND_CHANNEL.findall(content):
+            if 0 < int(slot) < SATELLITES_PER_SYSTEM and -7 <= int(channel) <= 6:
+                self.channels[satellite_id(System.GLONASS, int(slot))] = int(channel)
 
     def _take_station(self, label: str, content: str) -> None:
         if label == "APPROX POSITION XYZ":
-            self._marker_ecef_m = _three_numbers(content)
+            try:
+                self._marker_ecef_m = _three_numbers(content)
+            except ValueError:  # a logger with no fix yet writes NaN or stars; a rover needs none
+                self._marker_ecef_m = [0.0, 0.0, 0.0]
         elif label == "ANTENNA: DELTA H/E/N":
             self._antenna_hen_m = _three_numbers(content)
         elif label == "ANT # / TYPE":

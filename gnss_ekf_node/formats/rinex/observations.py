@@ -123,7 +123,7 @@ def _take_section(
     if modern:
         records = _records_3(body, count, is_last, source)
     else:
-        records = _records_2(line, body, count, header.layout.field_count, source)
+        records = _records_2(line, body, count, header.layout.field_count, is_last, source)
     if records:
         batch.add(time_ns, flag == _POWER_FAILURE, records)
     source.decoded["RINEX epoch"] += 1
@@ -157,7 +157,7 @@ def _records_3(body: list[bytes], count: int, is_last: bool, source: SourceState
 
 
 def _records_2(
-    line: bytes, body: list[bytes], count: int, field_count: int, source: SourceState
+    line: bytes, body: list[bytes], count: int, field_count: int, is_last: bool, source: SourceState
 ) -> list[bytes]:
     """RINEX 2 lists the names first and wraps each record; lay them out as RINEX 3 does."""
     name_columns = slice(32, 32 + NAME_BYTES * _NAMES_PER_LINE_2)
@@ -167,6 +167,7 @@ def _records_2(
     if len(extra) > 1 and _DATE_2.search(extra[0] + b" " + extra[1]):
         source.damaged += 1  # the next epoch, whose own line is too damaged to be found
         body = body[: -len(extra)]
+    body = _with_final_blanks(body, continued, count, lines_each) if is_last else body
     body = _without_stray_blanks(body, continued, count, lines_each)
     names = b"".join(text[name_columns] for text in [line, *body[:continued]])
     if len(names.rstrip()) < NAME_BYTES * count:
@@ -179,6 +180,16 @@ def _records_2(
         + b"".join(parts[index * lines_each : (index + 1) * lines_each])
         for index in range(count)
     ]
+
+
+def _with_final_blanks(body: list[bytes], continued: int, count: int, lines_each: int) -> list[bytes]:
+    """Editors drop a file's last blank lines. Those come back that are blank for other satellites too."""
+    missing = continued + count * lines_each - len(body)
+    if not 0 < missing < lines_each:
+        return body
+    ends = range(continued + lines_each, len(body) + 1, lines_each)
+    is_usual = any(not b"".join(body[end - missing : end]).strip() for end in ends)
+    return body + [b""] * missing if is_usual else body
 
 
 def _without_stray_blanks(body: list[bytes], continued: int, count: int, lines_each: int) -> list[bytes]:
