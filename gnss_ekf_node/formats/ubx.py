@@ -17,6 +17,7 @@ from ..gnss.signals import (
     satellite_id,
 )
 from . import ubx_layout as layout
+from .empty_epochs import EmptyEpochs
 from .lock import LockTracker, signal_keys
 from .navigation import beidou, glonass, inav, lnav
 from .navigation.decoder import NavigationDecoder
@@ -66,7 +67,7 @@ class Ubx(Protocol):
         super().__init__(source)
         self._navigation = NavigationDecoder(source)
         self._locks = LockTracker()
-        self._measured_ns: int | None = None
+        self._empty_epochs = EmptyEpochs()
 
     def frame_length(self, header: bytes) -> int | None:
         payload_bytes = header[4] | header[5] << 8
@@ -100,12 +101,8 @@ class Ubx(Protocol):
         records = self._navigation.leap_seconds(leap_s) if status & layout.LEAP_KNOWN else []
         signals = np.frombuffer(payload, layout.RAWX_SIGNAL, offset=layout.RAWX_HEADER.size)
         epoch = self._epoch(time_ns, signals, has_signal_ids=version > 0)
-        if len(epoch):
-            self._measured_ns = time_ns
-        # Once it has measured, an empty epoch is news: the sky is lost, and the filter must coast.
-        elif self._measured_ns is None or time_ns <= self._measured_ns or version == layout.TIME_ONLY_VERSION:
-            return records
-        return [*records, epoch]
+        tells_time_only = version == layout.TIME_ONLY_VERSION and not len(epoch)
+        return [*records, epoch] if not tells_time_only and self._empty_epochs.admits(epoch) else records
 
     def _epoch(self, time_ns: int, signals: np.ndarray, has_signal_ids: bool) -> Epoch:
         """A clock reset needs no care: it moves time tag, code and phase alike, as any clock bias does."""
@@ -151,9 +148,7 @@ class Ubx(Protocol):
             return []
         try:
             records = self._navigation_part(system, satellite_id(system, sv_id), freq_id, words)
-        except (
-            ValueError
-        ):  # bit errors on the way from a weak satellite are normal, and no damage to the stream
+        except ValueError:  # normal on the way from a weak satellite, and no damage to the stream
             self.source.unsupported["UBX RXM-SFRBX with bit errors"] += 1
             return []
         self.source.decoded["UBX RXM-SFRBX"] += 1

@@ -9,6 +9,7 @@ from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS, WEEK_NS
 from ...gnss.records import Record
 from ...gnss.signals import System
+from ..empty_epochs import EmptyEpochs
 from ..lock import LockTracker
 from ..navigation.decoder import NavigationDecoder
 from ..packed import Packed
@@ -54,6 +55,7 @@ class Novatel(Protocol):
         super().__init__(source)
         self._rtcm = Rtcm(source)
         self._locks = {_RANGE: LockTracker(), _RANGECMP: LockTracker()}
+        self._empty_epochs = EmptyEpochs()
         self._offered_ns: dict[int, int] = {}  # the latest epoch of each kind of log
         self._taken: tuple[int, int] | None = None  # kind and time
         navigation = NavigationDecoder(source)
@@ -135,7 +137,7 @@ class Novatel(Protocol):
     def _ranges(self, number: int, body: bytes, time_ns: int) -> list[Record]:
         rows = ranges.unpack_range(body) if number == _RANGE else ranges.unpack_rangecmp(body)
         epoch = ranges.to_epoch(time_ns, rows, self._locks[number], is_compressed=number == _RANGECMP)
-        return self._preferred(number, [epoch] if len(epoch) else [])
+        return self._preferred(number, [epoch] if self._empty_epochs.admits(epoch) else [])
 
     def _preferred(self, kind: int, records: list[Record]) -> list[Record]:
         return [r for r in records if not isinstance(r, Epoch) or self._takes_epoch(kind, r.time_ns)]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import MAX_SIGNALS, Epoch
+from ...gnss.gps_time import WEEK_NS
 from ..lock import LockTracker, signal_keys
 from ..protocol import SourceState
 from .observations import GlonassChannels, Signals
@@ -50,6 +51,14 @@ class Assembler:
         says_end = not more_follow and number not in self._false_ends
         is_habit = self._habit_count >= _HABIT_INSTANTS and self._sequence == self._habit
         return epochs + self.flush() if says_end or is_habit else epochs
+
+    @property
+    def expects_more(self) -> bool:
+        return bool(self._sequence) and self._sequence[-1][1]
+
+    def lacks(self, number: int, tow_ns: int) -> bool:
+        """Whether the present instant is at this time of week, and has had no such message."""
+        return (tow_ns - self._time_ns) % WEEK_NS == 0 and all(number != had for had, _ in self._sequence)
 
     def flush(self) -> list[Epoch]:
         if not self._parts:

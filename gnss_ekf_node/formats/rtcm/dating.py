@@ -12,7 +12,7 @@ from ...gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_calendar, from_utc
 from ..protocol import SourceState
 
 ERA_NS = 1024 * WEEK_NS  # after which the week number of GPS and QZSS repeats
-STATION, _HINT, _RECEIVER = "station", "hint", "receiver"
+STATION, _HINT, _RECEIVER, _LEAP_SECONDS = "station", "hint", "receiver", "leap seconds"
 # An ephemeris weighs 1, so the hint yields to those of two satellites.
 _WEIGHTS = {STATION: 2.5, _HINT: 1.25, _RECEIVER: 100.0}
 _INCUMBENT_WEIGHT = 0.2
@@ -89,15 +89,28 @@ class Calendar:
             self._source.data_time_ns = self._shared_ns = self.now_ns
         return self.now_ns
 
-    def date_utc(self, offset_ns: int, period_ns: int) -> int | None:
-        """As `date`, for GLONASS's time tags, which follow UTC."""
+    def date_utc(self, offset_ns: int, period_ns: int, is_continued: bool) -> int | None:
+        """As `date`, for GLONASS's time tags, which follow UTC.
+
+        `is_continued` tells that the message before this one announced more of its instant.
+        """
         if self.now_ns is None:
             return None
         # Once the time of week is known the day is too, and some senders get GLONASS's day wrong.
         if self._knows_time_of_week and abs(nearest(offset_ns - self.now_ns, DAY_NS, 0)) < _JUMP_NS:
             period_ns = DAY_NS
         utc_ns = nearest(offset_ns, period_ns, self.now_ns)
+        if is_continued and self._is_of_earlier_era(utc_ns):
+            utc_ns -= ERA_NS
+            self.vote(_LEAP_SECONDS, self.now_ns - ERA_NS)
         return self.date(from_utc(utc_ns) + self._new_leaps * SECOND_NS, period_ns)
+
+    def _is_of_earlier_era(self, utc_ns: int) -> bool:
+        """Whether the era is a guess, and only the earlier one's leap seconds make this tag the latest."""
+        if not self._knows_time_of_week or from_utc(utc_ns - ERA_NS) + ERA_NS != self.now_ns:
+            return False
+        is_guess = not any(vote.knows_era for votes in self._votes.values() for vote in votes.values())
+        return is_guess and from_utc(utc_ns) != self.now_ns and utc_ns - ERA_NS > _EARLIEST_HINT_NS
 
     def leap_seconds(self, time_ns: int) -> int:
         return leap_seconds(time_ns) + self._new_leaps
@@ -123,9 +136,8 @@ class Calendar:
         self._votes.clear()
         self.jumps += 1
         self._knows_time_of_week = False
-        if (
-            self._source.hint_ns != self._first_hint_ns
-        ):  # a running clock still tells, but a fixed date does not
+        # A running clock still tells, but a fixed date does not.
+        if self._source.hint_ns != self._first_hint_ns:
             self._hint_ns = 0
             self.listen()
 

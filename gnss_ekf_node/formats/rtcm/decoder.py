@@ -97,6 +97,8 @@ class Rtcm(Protocol):
         station_id, tag = reader.read(12), _time_tag(reader, system, level)
         more_follow = bool(reader.read(1))
         records = self._follow_station(number, station_id)
+        if system == System.BEIDOU and self._assembler.lacks(number, tag[0] - BEIDOU_BEHIND_GPS_NS):
+            tag = tag[0] - BEIDOU_BEHIND_GPS_NS, WEEK_NS  # some senders write it in GPS time
         parts: list[Signals] = []
         if system is not None and is_used:
             if level == LEGACY_LEVEL:
@@ -104,7 +106,10 @@ class Rtcm(Protocol):
             else:
                 parts = [decode_msm(reader, system, level, self._channels)]
 
-        time_ns = self._calendar.date_utc(*tag) if system == System.GLONASS else self._calendar.date(*tag)
+        if system == System.GLONASS:
+            time_ns = self._calendar.date_utc(*tag, self._assembler.expects_more)
+        else:
+            time_ns = self._calendar.date(*tag)
         if time_ns is None:
             self.source.undated += is_used
             return records

@@ -8,6 +8,7 @@ from functools import partial
 from ...gnss.gps_time import WEEK_NS
 from ...gnss.records import Record
 from ...gnss.signals import System
+from ..empty_epochs import EmptyEpochs
 from ..lock import LockTracker
 from ..navigation import beidou, glonass, inav
 from ..navigation.decoder import NavigationDecoder
@@ -40,6 +41,7 @@ class Sbf(Protocol):
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
         self._locks = LockTracker()
+        self._empty_epochs = EmptyEpochs()
         self._navigation = NavigationDecoder(source)
         self._blocks: dict[int, tuple[str, _Handler]] = {
             _MEAS_EPOCH: ("MeasEpoch", self._measurements),
@@ -89,7 +91,7 @@ class Sbf(Protocol):
 
     def _measurements(self, body: bytes, time_ns: int) -> list[Record]:
         epoch = decode_measurements(body, time_ns, self._locks)
-        return [epoch] if len(epoch) else []
+        return [epoch] if self._empty_epochs.admits(epoch) else []
 
     def _raw_bits(self, system: System, body: bytes, time_ns: int) -> list[Record]:
         count = _RAW_WORDS[system]

@@ -87,7 +87,8 @@ def test_tracking_status():
         (1 << 10, 3.5),
     ]
     logs = [novatel(43, range_body(SIGNALS[:1], *row), NOW_NS + n * SECOND_NS) for n, row in enumerate(sent)]
-    epochs = decode(b"".join(logs))[0]
+    *epochs, without_code_lock = decode(b"".join(logs))[0]
+    assert not len(without_code_lock)
     assert [bool(epoch.lost_lock[0]) for epoch in epochs] == [True, False, True, True, False]
     assert np.isnan(epochs[4].phase_cycles[0]) and epochs[4].half_cycle[0]
 
@@ -194,3 +195,9 @@ def test_ionosphere_and_leap_seconds():
         LeapSeconds(18),
         Klobuchar(System.BEIDOU, alpha, beta),
     ]
+
+
+def test_an_empty_log_is_an_epoch_once_the_receiver_has_measured():
+    bodies = range_body([]), range_body(), range_body([])
+    stream = b"".join(novatel(43, body, NOW_NS + second * SECOND_NS) for second, body in enumerate(bodies))
+    assert [len(epoch) for epoch in decode(stream)[0]] == [6, 0]

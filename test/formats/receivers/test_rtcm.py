@@ -10,8 +10,9 @@ from gnss_ekf_node.formats.checksums import crc24q
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.rtcm import Rtcm
 from gnss_ekf_node.formats.rtcm.crc import passes_crc
+from gnss_ekf_node.gnss.ephemeris import KeplerEphemeris
 from gnss_ekf_node.gnss.epoch import Epoch
-from gnss_ekf_node.gnss.gps_time import SECOND_NS
+from gnss_ekf_node.gnss.gps_time import SECOND_NS, from_calendar
 from gnss_ekf_node.gnss.records import Station
 from gnss_ekf_node.gnss.signals import code_name, satellite_name
 
@@ -242,3 +243,29 @@ def test_what_is_not_used_is_counted():
     stream = frames.rtcm(b"") + msm(1072, NOW_NS) + frames.rtcm(frames.pack((12, 4072), (20, 0)))
     records, source = decode(stream + frames.rtcm(msm(1074, NOW_NS)[3:-8]), NOW_NS)
     assert (records, source.unsupported, source.damaged) == ([], {"RTCM 1072": 1, "RTCM 4072": 1}, 1)
+
+
+@pytest.mark.parametrize("behind_s", [14, 0])
+def test_beidou_joins_its_instant_in_either_time_scale(behind_s):
+    def instant(second):
+        return msm(1074, at(second), True) + msm(1124, at(second + 14 - behind_s))
+
+    found = epochs_of(*map(instant, (0, 1, 15)))
+    assert [(epoch.time_ns, systems(epoch)) for epoch in found] == [(at(s), "CG") for s in (0, 1, 15)]
+
+
+def test_beidou_alone_may_come_every_14_seconds():
+    assert [epoch.time_ns for epoch in epochs_of(msm(1124, at(0)), msm(1124, at(14)))] == [at(0), at(14)]
+
+
+@pytest.mark.parametrize("year", [2012, 2024, 2032])
+def test_the_leap_seconds_in_glonass_tags_tell_the_era(year):
+    times_ns = [from_calendar(year, 10, 10, 12, 0, second) for second in range(4)]
+    stream = frames.kepler(1019, 3, times_ns[0]) + b"".join(
+        msm(1074, time_ns, True) + msm(1084, time_ns) for time_ns in times_ns
+    )
+    records, _ = decode(stream)
+    assert [(e.time_ns, systems(e)) for e in of_type(records, Epoch)[-3:]] == [
+        (t, "GR") for t in times_ns[1:]
+    ]
+    assert of_type(records, KeplerEphemeris)[-1].toe_ns == times_ns[0]

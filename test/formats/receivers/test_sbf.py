@@ -165,3 +165,9 @@ def test_raw_navigation_blocks(message, number, svid, block, signal, words_of):
     assert repr(records) == repr([orbit])
     assert_same_ephemerides(records, rtklib_decode(blocks(passed=1), "sbf")[1], at_least=1)
     assert decode(blocks(passed=0))[0] == []
+
+
+def test_an_empty_block_is_an_epoch_once_the_receiver_has_measured():
+    skies = [], SKY, []
+    stream = b"".join(meas_epoch(*sky, time_ns=NOW_NS + n * SECOND_NS) for n, sky in enumerate(skies))
+    assert [len(epoch) for epoch in decode(stream)[0]] == [10, 0]
