@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..formats import reader
 from ..formats.coverage import describe_span, gives_orbits
 from ..formats.input_file import InputFile, Role, damage_report
+from ..formats.receiver_files import NO_WEEK
 from ..formats.survey import QUANTITIES, Measurements, Survey, survey
 from ..gnss import gps_time
 from ..gnss.frames import geodetic_from_ecef
@@ -98,8 +99,8 @@ def _file_rows(found: Survey) -> Iterator[Row]:
 
 
 def _orbit_rows(found: Survey) -> Iterator[Row]:
-    if found.coverage.toes_ns:
-        yield "ephemerides", f"{_by_system(found.coverage.toes_ns)} satellites"
+    if found.coverage.ephemerides:
+        yield "ephemerides", f"{_by_system(found.coverage.ephemerides)} satellites"
         yield "", f"for {found.coverage.describe()}"
     elif found.coverage:
         yield "span", f"{found.coverage.describe()} GPS time"
@@ -184,7 +185,7 @@ def _verdict(surveys: list[Survey], date: datetime.date | None) -> str:
     starts_ns = [found.rover.first_ns for found in surveys if found.rover.epochs]
     if not starts_ns:
         if undated := [found for found in surveys if found.source.undated and not found.source.near_ns]:
-            return f"no fix: {undated[0].file.path}: {reader.NO_WEEK}"
+            return f"no fix: {undated[0].file.path}: {NO_WEEK}"
         if all(found.file.role in reader.ANCILLARY for found in surveys):
             return "no fix: there are no measurements; add the rover's bag, log or RINEX observation file"
         return f"no fix: there are no measurements; have the receiver send {_RAW_MESSAGES}"

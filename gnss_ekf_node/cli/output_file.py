@@ -17,7 +17,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | 
     """Refuse, before any work, an output that is an input or another output under any name."""
     sources = [Path(path) for path in inputs if path]
     # A bag is a folder, and its files are inputs too.
-    sources += [part for path in sources if path.is_dir() for part in path.iterdir()]
+    folders = [path.parent if path.name == "metadata.yaml" else path for path in sources]
+    sources += [part for path in folders if path.is_dir() for part in path.iterdir()]
     taken = set()
     for path in filter(None, outputs):
         real = os.path.realpath(path)

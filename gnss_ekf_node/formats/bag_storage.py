@@ -28,9 +28,14 @@ def is_bag(path: Path) -> bool:
     """Whether this is a rosbag's folder, its metadata.yaml or one of its files."""
     path = Path(path)
     try:
-        return bool(_storage_files(path)) or (path / _METADATA).is_file()
+        return bool(storage_files(path)) or (path / _METADATA).is_file()
     except OSError:
         return False
+
+
+def is_unsafe_for_sqlite(path: Path) -> bool:
+    """rosbags puts the path into a URI as it is, where these characters end it or change it."""
+    return bool(re.search(r"[?#]|%[0-9A-Fa-f]{2}", str(path)))
 
 
 def _head(path: Path) -> bytes:
@@ -46,7 +51,7 @@ def _is_storage(path: Path) -> bool:
     return _head(path).startswith((MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC))
 
 
-def _storage_files(path: Path) -> list[Path]:
+def storage_files(path: Path) -> list[Path]:
     """In the order of recording, so name_2 comes before name_10."""
     if path.name == _METADATA and path.is_file():
         path = path.parent
@@ -76,7 +81,7 @@ class Bag:
 def open_bag(path: Path) -> Iterator[Bag]:
     with ExitStack() as stack:
         with _named_errors(path):
-            files = [_unpacked(file, stack) for file in _storage_files(path)]
+            files = [_unpacked(file, stack) for file in storage_files(path)]
             if not files:
                 raise InputError("it holds no .mcap, .db3 or .bag file with a bag's content")
             counts = sum((_count(file) for file in files), Counter[tuple[str, str]]())
@@ -129,6 +134,8 @@ def _indexed(file: Path) -> Any:
     """A reader that uses the file's index. It raises errors of many kinds on a damaged file."""
     if Path(f"{file}-wal").exists():
         raise ValueError("rosbags would ignore the write-ahead log")
+    if _head(file).startswith(SQLITE_MAGIC) and is_unsafe_for_sqlite(file):
+        raise ValueError("rosbags would open another file")
     if _head(file).startswith(ROS1_MAGIC):
         from rosbags.rosbag1 import Reader as Ros1Reader
 

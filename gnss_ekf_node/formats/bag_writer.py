@@ -1,7 +1,6 @@
 """Logs and bags as timed ROS messages, to publish or to write as a rosbag."""
 
 import datetime
-import logging
 import os
 import sqlite3
 import tempfile
@@ -15,17 +14,15 @@ from typing import Any, Final, NamedTuple
 from ..errors import InputError
 from ..gnss.gps_time import SECOND_NS, to_unix
 from . import ubx_layout
-from .bag_storage import open_bag
+from .bag_storage import is_unsafe_for_sqlite, open_bag
 from .bag_topics import Inputs, choose_inputs, is_named
-from .drivers import BYTE_TYPES, LAYOUTS, ublox_dgnss
+from .drivers import BYTE_TYPES, LAYOUTS, DriverDecoder, ublox_dgnss
 from .drivers.byte_stream import BYTE_ARRAY, CORRECTION_TOPIC, RAW_TOPIC
-from .input_file import InputFile, Role, damage_report
+from .input_file import InputFile, Role, warn_of_damage
 from .merge import SAME_INSTANT_NS
 from .protocol import SourceState
-from .reader import open_all, read
-from .timed_frames import TimedFrame, first_time_ns, receiver_frames, with_navigation
-
-logger = logging.getLogger(__name__)
+from .reader import noon_ns, open_all, read
+from .timed_frames import NavigationFeed, TimedFrame, first_time_ns, receiver_frames
 
 Paths = Iterable[str | Path]
 
@@ -52,16 +49,15 @@ class _Files:
     @staticmethod
     def open(paths: Paths, base: Paths) -> "_Files":
         rover, station = open_all(paths), open_all([base] if isinstance(base, str | Path) else base)
+        navigation = [file for file in rover + station if file.role == Role.NAVIGATION]
+        rover, station = ([file for file in files if file not in navigation] for files in (rover, station))
         for file in rover + station:
             if file.role == Role.PRODUCT:
                 raise InputError(f"{file.path}: no message carries products: name it in product_files")
             if file.role == Role.BAG and (station or len(rover) > 1):
                 raise InputError(
-                    f"{file.path}: a bag goes alone: name its folder if it is split, and give navigation "
-                    "files to the node in navigation_files"
+                    f"{file.path}: a bag goes alone, or with navigation files; name its folder if it is split"
                 )
-        navigation = [file for file in rover + station if file.role == Role.NAVIGATION]
-        rover, station = ([file for file in files if file not in navigation] for files in (rover, station))
         if not rover:
             raise InputError(
                 "no file holds the rover's measurements: name a log, RINEX observations or a bag"
@@ -83,7 +79,8 @@ def message_topics(paths: Paths, *, base: Paths = (), driver: str = DRIVER_CHOIC
     if files.bag:
         with open_bag(files.bag) as bag:
             inputs = choose_inputs(bag)
-        return {new: inputs.topics[old] for old, new in _played_names(inputs).items()}
+        recorded = {new: inputs.topics[old] for old, new in _played_names(inputs).items()}
+        return recorded | ({CORRECTION_TOPIC: BYTE_ARRAY} if files.navigation else {})
     topics = {RAW_TOPIC: BYTE_ARRAY}
     if files.as_driver(driver):
         topics = {topic: type_name for type_name, topic in ublox_dgnss.DRIVER.topics.items()}
@@ -100,6 +97,8 @@ def timed_messages(
 ) -> Iterator[TimedMessage]:
     """A bag's GNSS messages, or those that a driver would have published for a log. Times never decrease."""
     files = _Files.open(paths, base)
+    if files.bag and files.navigation:
+        return _in_order(_with_navigation(files.bag, rover_topic, files.navigation, date))
     if files.bag:
         return _in_order(_bag_messages(files.bag, rover_topic))
     if rover_topic:
@@ -109,7 +108,7 @@ def timed_messages(
         raise InputError(f"{files.rover[0].path}: it holds no raw measurements; see gnss-ekf info")
     frames = receiver_frames(files.rover, start_ns)
     if files.navigation:
-        frames = with_navigation(frames, files.navigation)
+        frames = NavigationFeed(files.navigation).among(frames)
     rover = _driver_messages(frames) if files.as_driver(driver) else _byte_messages(frames, RAW_TOPIC)
     corrections = _byte_messages(receiver_frames(files.base, start_ns, is_base=True), CORRECTION_TOPIC)
     return _in_order(_merged(rover, corrections))
@@ -137,8 +136,27 @@ def _bag_messages(path: Path, rover_topic: str | None) -> Iterator[TimedMessage]
                 source.damaged += 1
             else:
                 yield TimedMessage(time_ns, names[topic], type_name, data)
-    if report := damage_report(source):
-        logger.warning("%s: %s", path, report)
+    warn_of_damage(path, source)
+
+
+def _with_navigation(
+    path: Path, rover_topic: str | None, navigation: list[InputFile], date: datetime.date | None
+) -> Iterator[TimedMessage]:
+    """The files' ephemerides go on `rtcm`, by the measurements' time: the recorder's may be wrong."""
+    with open_bag(path) as bag:
+        if corrections := choose_inputs(bag, rover_topic).corrections:
+            raise InputError(
+                f"{path}: navigation files cannot be mixed into its {', '.join(corrections)}: "
+                "give them to the node in navigation_files"
+            )
+    feed = NavigationFeed(navigation)
+    decoder = DriverDecoder(SourceState(noon_ns(date) or feed.middle_ns))
+    for message in _bag_messages(path, rover_topic):
+        if time_ns := first_time_ns(decoder.feed(message.type_name, message.cdr)):
+            frames = (TimedFrame(time_ns, frame) for frame in feed.due(time_ns))
+            for sent in _byte_messages(frames, CORRECTION_TOPIC):
+                yield sent._replace(time_ns=message.time_ns)
+        yield message
 
 
 def _driver_messages(frames: Iterable[TimedFrame]) -> Iterator[TimedMessage]:
@@ -198,6 +216,8 @@ def write_bag(messages: Iterable[TimedMessage], folder: Path, storage: str = STO
     """Write a ROS 2 bag, whole or not at all and never over anything. Returns each topic's count."""
     folder = Path(os.path.abspath(folder))  # noqa: PTH100 (a link must not be followed)
     _refuse_existing(folder)
+    if storage == "sqlite3" and is_unsafe_for_sqlite(folder):
+        raise InputError(f"cannot write {folder} as sqlite3, with ?, # or % in its path: use --storage mcap")
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".gnss-ekf-", dir=folder.parent) as parent:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 from ..errors import InputError
 from ..gnss.ephemeris import Ephemeris
-from ..gnss.gps_time import DAY_NS, SECOND_NS, describe
+from ..gnss.ephemeris_store import is_valid_at
+from ..gnss.gps_time import DAY_NS, describe
 from ..gnss.records import Record
 from .input_file import InputFile, Role
 
 logger = logging.getLogger(__name__)
 
 SATELLITES_FOR_A_FIX = 4
-EPHEMERIS_REACH_NS = 7260 * SECOND_NS  # either side of its reference time
 
 
 def describe_span(first_ns: int, last_ns: int) -> str:
@@ -25,29 +25,31 @@ def describe_span(first_ns: int, last_ns: int) -> str:
 class Coverage:
     """The times for which one file gives orbits or clocks."""
 
-    toes_ns: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))  # by satellite
+    # By satellite, and then by reference time.
+    ephemerides: dict[int, dict[int, Ephemeris]] = field(default_factory=lambda: defaultdict(dict))
     product_spans_ns: set[tuple[int, int]] = field(default_factory=set)
     product_satellites: set[int] = field(default_factory=set)  # those with precise orbits or clocks
 
     def add(self, record: Record) -> None:
         if isinstance(record, Ephemeris):
-            self.toes_ns[record.satellite].add(record.toe_ns)
+            self.ephemerides[record.satellite][record.toe_ns] = record
         elif span_ns := getattr(record, "span_ns", None):
             self.product_spans_ns.add(span_ns)
             self.product_satellites.update(map(int, getattr(record, "satellite", ())))
 
     def __bool__(self) -> bool:
-        return bool(self.toes_ns or self.product_spans_ns)
+        return bool(self.ephemerides or self.product_spans_ns)
 
     def times_ns(self) -> list[int]:
         return sorted(
-            time_ns for times in (*self.toes_ns.values(), *self.product_spans_ns) for time_ns in times
+            time_ns for times in (*self.ephemerides.values(), *self.product_spans_ns) for time_ns in times
         )
 
     def satellites_during(self, first_ns: int, last_ns: int) -> set[int]:
-        first_ns, last_ns = first_ns - EPHEMERIS_REACH_NS, last_ns + EPHEMERIS_REACH_NS
         return {
-            sat for sat, toes_ns in self.toes_ns.items() if any(first_ns <= t <= last_ns for t in toes_ns)
+            satellite
+            for satellite, by_toe in self.ephemerides.items()
+            if any(is_valid_at(each, min(max(toe_ns, first_ns), last_ns)) for toe_ns, each in by_toe.items())
         }
 
     def overlaps(self, first_ns: int, last_ns: int) -> bool:
@@ -56,7 +58,9 @@ class Coverage:
                 start_ns <= last_ns and first_ns <= end_ns for start_ns, end_ns in self.product_spans_ns
             )
         # A day's file may hold a few stale records of other days.
-        return len(self.satellites_during(first_ns, last_ns)) >= min(SATELLITES_FOR_A_FIX, len(self.toes_ns))
+        return len(self.satellites_during(first_ns, last_ns)) >= min(
+            SATELLITES_FOR_A_FIX, len(self.ephemerides)
+        )
 
     def describe(self) -> str:
         """The span, without the few stale records."""
@@ -123,15 +127,14 @@ class DateCheck:
 
     def _objection(self, file: InputFile) -> str:
         assert self._span_ns
-        return objection(file, self._coverages[file], *self._span_ns)
+        coverage = self._coverages[file]
+        count = len(coverage.satellites_during(*self._span_ns))
+        too_few = f", when it has ephemerides of only {count} of its satellites" if count else ""
+        return (
+            f"{file.path}: it is for {coverage.describe()}, but the measurements are from "
+            f"{describe_span(*self._span_ns)} (GPS time){too_few}; give the file for that time"
+        )
 
 
 def gives_orbits(file: InputFile) -> bool:
     return file.role == Role.NAVIGATION or "orbits" in file.format_name
-
-
-def objection(file: InputFile, coverage: Coverage, first_ns: int, last_ns: int) -> str:
-    return (
-        f"{file.path}: it is for {coverage.describe()}, but the measurements are from "
-        f"{describe_span(first_ns, last_ns)} (GPS time); give the file for that time"
-    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +15,10 @@ from types import ModuleType
 from ..errors import InputError
 from ..gnss.records import Record
 from . import compression, text
-from .compression import Progress
+from .compression import Chunks, Progress
 from .protocol import SourceState
+
+logger = logging.getLogger(__name__)
 
 
 class Role(Enum):
@@ -78,7 +81,7 @@ class InputFile:
                 if not _is_bag(path):
                     raise InputError(f"it is a directory but not a bag: name the files in it; {ACCEPTED}")
                 return InputFile(path, "ROS bag", Role.BAG)
-            if path.exists() and not path.is_file():
+            if not path.is_file() and (path.exists() or path == Path("-")):
                 raise InputError("it is a pipe or a device, and must be read twice: save it as a file first")
             if path.name.endswith(_PACKED_BAG_SUFFIXES) and _is_bag(path):
                 return InputFile(path, "ROS bag", Role.BAG, ("zstd",))
@@ -90,18 +93,22 @@ class InputFile:
             from .bag import read_bag
 
             yield from read_bag(self.path, source, progress)
-            return
-        with _naming(self.path):
-            _, chunks = compression.unpack(self.path, source, progress)
-            if self.text_format:
+        elif self.text_format:
+            with _naming(self.path):
+                _, chunks = compression.unpack(self.path, source, progress)
                 yield from self.text_format.module.read(text.blocks(chunks), source)
-                return
+        else:
             from .stream import StreamDecoder
 
             decoder = StreamDecoder(source)
-            for chunk in chunks:
+            for chunk in self.chunks(source, progress):
                 yield from decoder.feed(chunk)
             yield from decoder.flush()
+
+    def chunks(self, source: SourceState, progress: Progress | None = None) -> Chunks:
+        """A log's bytes, unpacked."""
+        with _naming(self.path):
+            yield from compression.unpack(self.path, source, progress)[1]
 
 
 def damage_report(source: SourceState) -> str:
@@ -114,6 +121,11 @@ def damage_report(source: SourceState) -> str:
     if source.truncated:
         findings.append("it is truncated, and was read up to the cut")
     return "; ".join(findings)
+
+
+def warn_of_damage(path: Path, source: SourceState) -> None:
+    if report := damage_report(source):
+        logger.warning("%s: %s", path, report)
 
 
 @contextmanager

@@ -28,6 +28,11 @@ class SourceState:
         """The best guess of the present, to settle a week or a day."""
         return self.hint_ns if self.data_time_ns is None else self.data_time_ns
 
+    def forget_problems(self) -> None:
+        """Count afresh, where a stream goes on in another file."""
+        self.damaged = self.undated = 0
+        self.truncated = False
+
 
 class Protocol(ABC):
     """Framing and decoding of one protocol. An instance holds the state of one stream."""

@@ -13,11 +13,11 @@ from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS
 from ..gnss.records import Record, Station
-from . import compression
 from .checksums import crc24q
-from .input_file import InputFile, Role, damage_report
+from .coverage import Coverage
+from .input_file import InputFile, Role, warn_of_damage
 from .protocol import Protocol, SourceState
-from .reader import read
+from .reader import middle_ns, read
 from .stream import Framer
 from .ubx_writer import UbxWriter
 
@@ -38,22 +38,27 @@ def first_time_ns(records: Iterable[Record]) -> int | None:
 def receiver_frames(files: list[InputFile], near_ns: int, is_base: bool = False) -> Iterator[TimedFrame]:
     """One receiver's files in order of time. `near_ns` settles the week."""
     starts_ns = {file: first_time_ns(file.records(SourceState(near_ns))) or near_ns for file in files}
-    for file in sorted(files, key=starts_ns.__getitem__):
-        source = SourceState(near_ns)
+    in_order = sorted(files, key=starts_ns.__getitem__)
+    last_log = next((file for file in reversed(in_order) if file.role == Role.LOG), None)
+    framer = Framer(log_source := SourceState(near_ns))  # one for all logs, which may be split at any byte
+    for file in in_order:
         if file.role == Role.LOG:
-            yield from _log_frames(file, source, starts_ns[file])
+            source = log_source
+            yield from _log_frames(file, framer, source, starts_ns[file], file is last_log)
         else:
+            source = SourceState(near_ns)
             yield from _written_frames(file.records(source), starts_ns[file], is_base)
-        if report := damage_report(source):
-            logger.warning("%s: %s", file.path, report)
+        warn_of_damage(file.path, source)
+        source.forget_problems()
 
 
-def _log_frames(file: InputFile, source: SourceState, time_ns: int) -> Iterator[TimedFrame]:
+def _log_frames(
+    file: InputFile, framer: Framer, source: SourceState, time_ns: int, is_last: bool
+) -> Iterator[TimedFrame]:
     def frames() -> Iterator[tuple[Protocol, bytes]]:
-        framer = Framer(source)
-        for chunk in compression.unpack(file.path, source)[1]:
+        for chunk in file.chunks(source):
             yield from framer.frames(chunk)
-        yield from framer.frames(b"", final=True)
+        yield from framer.frames(b"", final=is_last)
 
     for protocol, frame in frames():
         try:
@@ -90,26 +95,38 @@ def _station_frame(position_ecef_m: Iterable[float]) -> bytes:
     return start + crc24q(start).to_bytes(3, "big")
 
 
-def with_navigation(frames: Iterable[TimedFrame], files: list[InputFile]) -> Iterator[TimedFrame]:
-    """Add the navigation files as UBX subframes: each ephemeris shortly before it becomes the best."""
-    store, writer = EphemerisStore(), UbxWriter()
-    waiting: list[Record] = []
-    for record in read(*(file.path for file in files)):
-        if isinstance(record, Ephemeris):
-            store.add(record)
-        elif isinstance(record, Klobuchar | LeapSeconds):
-            waiting.append(record)
-    waiting.sort(key=lambda record: isinstance(record, Klobuchar))  # whose page has the leap seconds too
-    sent: set[Ephemeris] = set()
-    sent_ns = 0
-    for timed in frames:
-        if not 0 <= timed.time_ns - sent_ns < _NAVIGATION_STEP_NS:
-            sent_ns = timed.time_ns
-            due = dict.fromkeys(store.current(sent_ns) + store.current(sent_ns + _NAVIGATION_STEP_NS))
-            if waiting := waiting + [ephemeris for ephemeris in due if ephemeris not in sent]:
-                yield TimedFrame(sent_ns, writer.time_frame(sent_ns))
-            yield from (
-                TimedFrame(sent_ns, frame) for record in waiting for frame in _encoded(writer, record)
-            )
-            sent, waiting = set(due), []
-        yield timed
+class NavigationFeed:
+    """Navigation files as UBX subframes: each ephemeris shortly before it becomes the best."""
+
+    def __init__(self, files: list[InputFile]) -> None:
+        self._store, self._writer = EphemerisStore(), UbxWriter()
+        self._waiting: list[Record] = []
+        coverage = Coverage()
+        for record in read(*(file.path for file in files)):
+            coverage.add(record)
+            if isinstance(record, Ephemeris):
+                self._store.add(record)
+            elif isinstance(record, Klobuchar | LeapSeconds):
+                self._waiting.append(record)
+        # The ionosphere's page has the leap seconds too.
+        self._waiting.sort(key=lambda record: isinstance(record, Klobuchar))
+        self.middle_ns = middle_ns([coverage])
+        self._sent: set[Ephemeris] = set()
+        self._sent_ns = 0
+
+    def due(self, time_ns: int) -> list[bytes]:
+        """The frames to send before an epoch of this time."""
+        if 0 <= time_ns - self._sent_ns < _NAVIGATION_STEP_NS:
+            return []
+        best = self._store.current(time_ns) + self._store.current(time_ns + _NAVIGATION_STEP_NS)
+        records = self._waiting + [each for each in dict.fromkeys(best) if each not in self._sent]
+        self._sent, self._sent_ns, self._waiting = set(best), time_ns, []
+        if not records:
+            return []
+        opening = self._writer.time_frame(time_ns)
+        return [opening, *(frame for record in records for frame in _encoded(self._writer, record))]
+
+    def among(self, frames: Iterable[TimedFrame]) -> Iterator[TimedFrame]:
+        for timed in frames:
+            yield from (TimedFrame(timed.time_ns, frame) for frame in self.due(timed.time_ns))
+            yield timed

@@ -10,12 +10,14 @@ from rosbags.highlevel import AnyReader
 from gnss_ekf_node import Config, InputError, Navigator, read
 from gnss_ekf_node.cli.main import main
 from gnss_ekf_node.formats.bag_writer import message_topics, timed_messages, write_bag
+from gnss_ekf_node.gnss.ephemeris import Ephemeris
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, to_unix
 from gnss_ekf_node.gnss.records import FromBase, Station
 
 from ..formats.drivers.oracle import comparable, record_bag
 from ..formats.drivers.published import BYTES, EPOCHS, case, decoded, drive, without_qzss
+from ..formats.rinex.samples import START, navigation_for, observations, save
 from ..formats.test_bag import messages
 
 
@@ -159,3 +161,27 @@ def test_real_rinex_with_navigation_and_a_base(data, tmp_path):
     np.testing.assert_allclose(base_m(copied), base_m(original), rtol=0, atol=1e-4)
     assert len(track_m(original)) > 100
     np.testing.assert_allclose(track_m(copied), track_m(original), rtol=0, atol=0.02)
+
+
+def test_navigation_files_join_a_bag_on_rtcm_by_the_time_of_its_measurements(tmp_path, capsys):
+    rinex = save(tmp_path, observations(range(3)), "rover")
+    orbits = save(tmp_path, navigation_for(START), "orbits")
+    write_bag(
+        (each._replace(time_ns=5) for each in timed_messages([rinex])), old := tmp_path / "old", "sqlite3"
+    )
+    assert bag(old, orbits, "-o", tmp_path / "run") == 0
+    assert set(message_topics([old, orbits])) == {"/ubx_rxm_rawx", "rtcm"}
+    kinds = [type(r).__name__ for r in read(tmp_path / "run") if isinstance(r, Epoch | Ephemeris | FromBase)]
+    assert kinds == ["KeplerEphemeris"] * 6 + ["Epoch"] * 3
+    assert bag(tmp_path / "run", orbits, "-o", tmp_path / "twice") == 2
+    assert "cannot be mixed into its /rtcm" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["run#2", "run?", "run%20b"])
+def test_sqlite_never_takes_a_path_for_another(tmp_path, log, capsys, name):
+    assert bag(log, "-o", tmp_path / name, "--storage", "sqlite3") == 2
+    assert "use --storage mcap" in capsys.readouterr().err
+    assert bag(log, "-o", tmp_path / "plain", "--storage", "sqlite3") == 0
+    moved = (tmp_path / "plain").rename(tmp_path / name)
+    assert comparable(read(moved)) == comparable(read(log))
+    assert set(tmp_path.iterdir()) == {log, moved}

@@ -24,10 +24,11 @@ def test_an_input_is_known_under_another_name(old, link):
             check_outputs([output], [None, source])
 
 
-def test_a_file_of_a_bag_is_an_input(old):
-    check_outputs([old.with_name("new.csv")], [old.parent])
+@pytest.mark.parametrize("name", ["", "metadata.yaml"])
+def test_a_file_of_a_bag_is_an_input(old, name):
+    check_outputs([old.with_name("new.csv")], [old.parent / name])
     with pytest.raises(InputError, match="would overwrite the input"):
-        check_outputs([old], [old.parent])
+        check_outputs([old], [old.parent / name])
 
 
 @pytest.mark.parametrize(
