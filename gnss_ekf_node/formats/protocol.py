@@ -1,11 +1,15 @@
 """What a binary protocol offers to the stream decoder, and what the decoders of one source share."""
 
+import struct
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 from ..gnss.records import Record
+
+# What a decoder may raise for content that passed its checksum and still makes no sense.
+MALFORMED = (ValueError, LookupError, ArithmeticError, struct.error)
 
 
 @dataclass

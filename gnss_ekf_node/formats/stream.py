@@ -1,13 +1,12 @@
 """Finds the frames in a byte stream that may mix protocols, and hands each to its decoder."""
 
 import re
-import struct
 
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS, WEEK_NS, nearest
 from ..gnss.records import Record
 from .novatel import Novatel
-from .protocol import Protocol, SourceState
+from .protocol import MALFORMED, Protocol, SourceState
 from .rtcm import Rtcm
 from .sbf import Sbf
 from .ubx import Ubx
@@ -142,7 +141,7 @@ class StreamDecoder:
         for protocol, frame in frames:
             try:
                 records += self._without_twins(protocol, protocol.decode(frame))
-            except (ValueError, LookupError, ArithmeticError, struct.error):
+            except MALFORMED:
                 self.source.damaged += 1
         return records
 

@@ -4,7 +4,6 @@ A log gives its own frames. RINEX has none, so it is written as UBX.
 """
 
 import logging
-import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from ..gnss.records import Record, Station
 from .checksums import crc24q
 from .coverage import Coverage
 from .input_file import InputFile, Role, warn_of_damage
-from .protocol import Protocol, SourceState
+from .protocol import MALFORMED, Protocol, SourceState
 from .reader import middle_ns, read
 from .stream import Framer
 from .ubx_writer import UbxWriter
@@ -63,7 +62,7 @@ def _log_frames(
     for protocol, frame in frames():
         try:
             time_ns = first_time_ns(protocol.decode(frame)) or time_ns
-        except (ValueError, LookupError, ArithmeticError, struct.error):
+        except MALFORMED:
             source.damaged += 1
         else:
             yield TimedFrame(time_ns, frame)

@@ -1,10 +1,8 @@
 """Serialised messages in, records out."""
 
-import struct
-
 from ...gnss.epoch import Epoch
 from ...gnss.records import FromBase, Record, Station
-from ..protocol import SourceState
+from ..protocol import MALFORMED, SourceState
 from .byte_stream import BYTE_TYPES, ByteStream
 from .driver import MessageDecoder
 from .table import LAYOUTS, driver_of
@@ -29,7 +27,7 @@ class DriverDecoder:
         try:
             message = LAYOUTS.deserialize(type_name, cdr, ros1)
             return self._marked(self._decoders[kind].decode(type_name, message))
-        except (ValueError, LookupError, ArithmeticError, struct.error):
+        except MALFORMED:
             self.source.damaged += 1
             return []
 
