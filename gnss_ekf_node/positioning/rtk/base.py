@@ -49,6 +49,7 @@ class Base:
         self._rover: deque[Epoch] = deque(maxlen=_KEPT_EPOCHS)
         self._heard_ns: int | None = None
         self._used_ns = self._own_ns = 0
+        self._was_own: bool | None = None
         self._begin()
 
     def add(self, record: Epoch | Station) -> None:
@@ -98,10 +99,7 @@ class Base:
     def _take(self, epoch: Epoch, station: Station, now_ns: int, config: Config) -> None:
         usable = self._sky.signals(replace(epoch, time_ns=now_ns)).epoch
         epoch = replace(usable, time_ns=epoch.time_ns)
-        if self._is_own(epoch):
-            self._own_ns = now_ns
-            return
-        if epoch.time_ns <= self._used_ns:
+        if not self._is_another_receivers(epoch, now_ns, config) or epoch.time_ns <= self._used_ns:
             return
         self._heard_ns = self._used_ns = epoch.time_ns
         if _is_another(self.station, station):
@@ -123,19 +121,27 @@ class Base:
         if before:
             self._moved_m += move_m(before, self._latest)
 
-    def _is_own(self, epoch: Epoch) -> bool:
+    def _is_another_receivers(self, epoch: Epoch, now_ns: int, config: Config) -> bool:
+        """An epoch that the rover has no match for goes by the last one that could be compared."""
         rover = min(self._rover, key=lambda rover: abs(rover.time_ns - epoch.time_ns))
-        return abs(rover.time_ns - epoch.time_ns) <= _SAME_INSTANT_NS and is_same_receiver(rover, epoch)
+        if abs(rover.time_ns - epoch.time_ns) <= _SAME_INSTANT_NS:
+            self._was_own = is_same_receiver(rover, epoch)
+        elif self._was_own is None and epoch.time_ns < self._rover[0].time_ns:
+            # It could not be checked, and fresher ones are on their way. A stale one only tells its age.
+            return _is_stale(epoch.time_ns, now_ns, config)
+        if self._was_own:
+            self._own_ns = now_ns
+        return not self._was_own
 
     def _obstacle(self, now_ns: int, config: Config) -> str:
         if self._heard_ns is None:
             if self._waiting:
                 return "the corrections are ahead of the rover's measurements: waiting for these to catch up"
-            return "the corrections hold no observations: the base must send MSM4, MSM7 or 1004"
+            return "the corrections hold no observations for this time: the base must send MSM4, MSM7 or 1004"
         if self._heard_ns != self._used_ns:
             when = describe(self._heard_ns)
             return f"the corrections are from {when}, not the rover's time: check their source"
-        if now_ns - self._used_ns > config.max_correction_age_s * SECOND_NS + _SAME_INSTANT_NS:
+        if _is_stale(self._used_ns, now_ns, config):
             return (
                 f"the corrections are older than max_correction_age_s ({config.max_correction_age_s:g} s): "
                 "check the link to the base"
@@ -148,6 +154,10 @@ class Base:
         if np.linalg.norm(self._moved_m) > _MOVED_M:
             return "the base's antenna has moved: put it back, or survey it anew and reset the filter"
         return ""
+
+
+def _is_stale(time_ns: int, now_ns: int, config: Config) -> bool:
+    return now_ns - time_ns > config.max_correction_age_s * SECOND_NS + _SAME_INSTANT_NS
 
 
 def _is_another(old: Station, new: Station) -> bool:

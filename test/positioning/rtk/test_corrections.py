@@ -132,6 +132,14 @@ def test_the_rovers_own_epochs_among_a_real_bases_are_left_out(late_s):
     np.testing.assert_array_equal(run.errors_m, made.solved(late_s).errors_m)
 
 
+@pytest.mark.parametrize("late_s", [0, 1])
+def test_the_rovers_own_epochs_are_refused_also_from_times_when_it_had_no_position(late_s):
+    made = scene()
+    made = replace(made, base=(made.drive.station, *own_epochs(made)))
+    run = made.with_rover(lost, 0, 3).with_rover(lost, 6, 9).solved(late_s)
+    assert run.phases == ["standalone"] and "rover's own" in run.health[-1].reason
+
+
 def test_a_second_receiver_on_the_same_antenna_is_a_base():
     assert scene(4, (0.0, 0.0, 0.0), route=PARKED).solved().fixed.all()
 
