@@ -16,6 +16,7 @@ _VALID_S = {
     System.BEIDOU: (7200, 14400),
     System.GLONASS: (2100, 2100),
 }
+_SENT_AHEAD_S = {System.GPS: 7200, System.QZSS: 3600, System.GLONASS: 900}
 _MAX_PER_SATELLITE = 2048  # a week of Galileo's two messages, renewed every ten minutes
 _QZSS_L6_HEALTH_BIT = 1
 
@@ -69,6 +70,13 @@ class EphemerisStore:
         if valid:
             for key in [key for key in held if DAY_NS < time_ns - key[0] < 2 * DAY_NS]:
                 del held[key]
+        # A satellite is declared unhealthy in its newest ephemeris, which may be for hours ahead.
+        on_air_ns = time_ns + _SENT_AHEAD_S.get(system_of(satellite), 0) * SECOND_NS
+        newest = max(
+            (each for each in valid if each.toe_ns <= on_air_ns), key=lambda each: each.toe_ns, default=None
+        )
+        if newest and not is_healthy(newest) and not _is_fnav(newest):
+            return newest
         return min(valid, key=lambda ephemeris: _staleness_s(ephemeris, time_ns), default=None)
 
     def current(self, time_ns: int) -> list[Ephemeris]:

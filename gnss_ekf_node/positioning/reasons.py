@@ -7,8 +7,7 @@ from ..gnss.gps_time import DAY_NS, describe
 from .config import Config
 from .health import Health
 from .sky_model import Signals
-
-_ENOUGH_SATELLITES = 5
+from .standalone.snapshot import FEWEST_SATELLITES
 
 
 def no_fix_reason(
@@ -32,15 +31,16 @@ def no_fix_reason(
             f"the ephemerides are for {describe(span_ns[0])} to {describe(span_ns[1])}, but the measurements "
             f"are from {describe(epoch.time_ns)}: give navigation data of that time"
         )
-    if lacking > usable or (lacking and usable < _ENOUGH_SATELLITES):
+    if lacking and tracked - lacking < max(FEWEST_SATELLITES, lacking):
         return (
             f"{lacking} of {tracked} satellites lack a healthy ephemeris: switch on the navigation "
-            "messages and wait 30 s, send ephemerides on rtcm, or give a navigation file (navigation_files)"
+            "messages and wait 30 s, send ephemerides on rtcm, or give a navigation file (to solve, or as "
+            "navigation_files)"
         )
-    if usable < _ENOUGH_SATELLITES:
+    if usable < FEWEST_SATELLITES:
         return (
             f"only {usable} of {tracked} satellites have a usable signal, and a checked fix needs "
-            f"{_ENOUGH_SATELLITES}: check the antenna's view of the sky, and cn0_mask_dbhz"
+            f"{FEWEST_SATELLITES}: check the antenna's view of the sky, and cn0_mask_dbhz"
         )
     return (
         f"the {usable} usable satellites do not agree on a position, or too few of them are above "

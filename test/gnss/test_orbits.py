@@ -124,3 +124,14 @@ def test_the_store_picks_by_age_and_refuses_nonsense():
         store.select(old.satellite, old.toe_ns + round(hours * hour_ns)) for hours in (-3, 0.9, 1.1, 4, 5)
     ]
     assert chosen == [None, old, new, new, None]
+
+
+def test_a_newer_unhealthy_ephemeris_takes_the_satellite_out_as_soon_as_it_is_on_air():
+    old, store = simulated_ephemerides("G")[0], EphemerisStore()
+    warning = replace(old, toe_ns=old.toe_ns + 7200 * SECOND_NS, health=63)
+    store.add(old)
+    store.add(warning)
+    assert [store.select(old.satellite, old.toe_ns + each * SECOND_NS) for each in (-60, 60)] == [
+        old,
+        warning,
+    ]

@@ -253,3 +253,61 @@ def test_two_bands_measure_an_ionosphere_that_the_broadcast_misjudges():
         for bands in ("primary", "all")
     )
     assert two < 0.6 * one
+
+
+class TakeOff:
+    """A route that stands for 4 s, and then climbs ever faster for 2 s."""
+
+    def state_enu(self, elapsed_s):
+        climbing_s = max(elapsed_s - 4, 0)
+        speed_mps = 2.5 * min(climbing_s, 2)
+        return np.array([0, 0, speed_mps * (climbing_s - min(climbing_s, 2) / 2)]), np.array(
+            [0, 0, speed_mps]
+        )
+
+
+@pytest.mark.parametrize(("systems", "rate_hz"), [("G", 5), ("GEC", 10)])
+def test_a_take_off_is_blamed_on_the_dynamics_not_on_the_satellites(systems, rate_hz):
+    drive = calm(10, systems=systems, rate_hz=rate_hz, route=TakeOff())
+    solutions = solve(drive.records())
+    kinds = [fault.kind for each in solutions for fault in each.faults]
+    assert FaultKind.DYNAMICS in kinds
+    assert kinds.count(FaultKind.DOPPLER) < len(solutions) / 5
+    assert abs(simulated_errors(drive, solutions)[-1]).max() < 1.0
+
+
+def test_five_satellites_start_the_filter_whatever_their_systems():
+    drive = calm(3, systems="GREC")
+
+    def scattered(_, epoch):
+        firsts = np.unique(epoch.satellite // SATELLITES_PER_SYSTEM, return_index=True)[1]
+        return epoch.select(np.array([*firsts, 1, 2]))
+
+    solutions = solve(edited(drive.records(), scattered))
+    assert [each.systems for each in solutions] == ["GREC"] * 3
+
+
+def test_one_satellite_does_not_keep_a_position_for_ever():
+    solutions = solve(edited(calm(200).records(), lambda n, e: e.select(np.arange(len(e) if n < 10 else 1))))
+    assert 30 < len(solutions) < 150
+
+
+def test_false_locks_indoors_end_the_fix_and_start_none():
+    drive, random = calm(220, systems="G", route=PARKED), np.random.default_rng(1)
+    rates_mps = random.normal(0, 60, SATELLITES_PER_SYSTEM)
+
+    def indoors(count, epoch):
+        if not 20 <= count < 210:
+            return epoch
+        rate_mps = rates_mps[epoch.satellite]
+        return replace(
+            with_code_error(without(epoch, "phase_cycles"), rate_mps * (count - 5)),
+            doppler_hz=epoch.doppler_hz - rate_mps * epoch.frequency_hz / SPEED_OF_LIGHT_MPS,
+            cn0_dbhz=random.uniform(17, 26, len(epoch)),
+        )
+
+    solutions = solve(edited(drive.records(), indoors))
+    assert [each.status for each in solutions] == [Status.STANDALONE] * 20 + [Status.COASTING] * 10 + [
+        Status.STANDALONE
+    ] * 10
+    assert horizontal(simulated_errors(drive, solutions)).max() < 3.0

@@ -144,3 +144,14 @@ def test_a_cold_start_gives_a_fix_within_40_s_and_before_gps_has_an_ephemeris(da
     first = next(Navigator(Config()).run(records))
     assert first.time_ns - start_ns < 40e9
     assert "G" not in first.systems
+
+
+@pytest.mark.parametrize(("name", "start"), [("beijing-street", 2004), ("berlin-potsdamer-2016", 294)])
+def test_a_start_among_reflections_stays_inside_its_protection_level(data, name, start):
+    solutions = solve(
+        edited(records_of(data / name), lambda n, epoch: epoch if n >= start else None, start + 20)
+    )
+    assert len(solutions) > 15
+    assert not (
+        horizontal(recorded_errors(data / name, solutions)) > [each.hpl_m for each in solutions]
+    ).any()

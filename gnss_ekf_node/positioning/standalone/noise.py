@@ -47,6 +47,10 @@ class LearntNoise:
         self._epochs = 0
         self._dt_s = 0.0
 
+    @property
+    def has_cn0(self) -> bool:
+        return not math.isnan(self._level_dbhz)
+
     def advance(self, sight: Sight, dt_s: float) -> None:
         """Follow the strength of this receiver's clear signals: antennas and cables differ by 10 dB."""
         self._epochs += 1
@@ -56,7 +60,7 @@ class LearntNoise:
         if len(strongest) < 3:
             return
         level_dbhz = sum(strongest) / 3 + _ZENITH_GAIN_DB
-        if math.isnan(self._level_dbhz):
+        if not self.has_cn0:
             self._level_dbhz = level_dbhz
         rising = level_dbhz > self._level_dbhz
         gain = self._gain(_LEVEL_RISE_S) if rising else 1 - math.exp(-dt_s / _LEVEL_FALL_S)
@@ -101,7 +105,7 @@ class LearntNoise:
             self.code_scale = self._rescaled(self.code_scale, spread, _CODE_SCALES)
 
     def _factor(self, sight: Sight, config: Config, decade_db: float) -> np.ndarray:
-        level_dbhz = REFERENCE_DBHZ if math.isnan(self._level_dbhz) else self._level_dbhz
+        level_dbhz = self._level_dbhz if self.has_cn0 else REFERENCE_DBHZ
         return noise_factor(sight, config.weighting, decade_db, level_dbhz)
 
     def _gain(self, memory_s: float) -> float:

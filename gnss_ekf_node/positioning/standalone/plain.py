@@ -27,6 +27,7 @@ _GROUP_BIAS_PSD_M2PS = 1e-4
 _START_SIGMA_M = 300.0
 _START_SPEED_SIGMA_MPS = 30.0
 _OSCILLATOR_SIGMA_MPS = 1000.0  # 3 parts per million
+_ADRIFT_M = 500.0
 _MODEL_SIGMA_M = 1.0  # what the broadcast orbit, clock and ionosphere leave, at the least
 
 
@@ -60,11 +61,15 @@ class PlainEstimator:
             self._update(step)
         else:
             self._coast()
-        if np.count_nonzero(step.used):
-            self.updated_ns = self.time_ns
         self.agreement = step.agreement
         solution = self._solution(step)
         self._site = solution.site
+        # One or two satellites update the filter, and yet do not keep it from drifting away.
+        if (
+            solution.status is Status.STANDALONE
+            and solution.position_covariance_enu_m2.trace() < _ADRIFT_M**2
+        ):
+            self.updated_ns = self.time_ns
         return solution
 
     def _start(self, sight: Sight) -> None:

@@ -1,11 +1,12 @@
 """The default estimator: the plain filter, made to cope with streets and to know its own error."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from ...arrays import distinct, first_of_each, median
-from ...estimation.clock import CLOCK, ClockModel
+from ...arrays import count_distinct, first_of_each, median
+from ...estimation.clock import ClockModel
 from ...estimation.filter import Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import remember
@@ -17,29 +18,42 @@ from ..reporting import LocalMotion
 from ..sight import Sight
 from ..solution import Fault, FaultKind
 from .carrier import PREVIOUS_POSITION, CarrierDifferences
-from .clock_watch import FREE_CLOCK_M2, ClockWatch, release
+from .clock_watch import FREE_CLOCK_M2, GROSS_M, ClockWatch, follow_group_jumps
 from .easing import Easing
 from .lasting import LastingErrors
+from .manoeuvres import follow_manoeuvre
 from .noise import LearntNoise, misfit
-from .plain import GROUP_BIAS, PlainEstimator
+from .plain import PlainEstimator
 from .selection import delay_group
+from .snapshot import FEWEST_SATELLITES
 from .step import Step
 from .stops import Stops
 
 _RATE_INFLATION = cauchy(1.5)
 _RATE_LASTS_S = 1.0
+_OPEN_SKY_MISFIT = 1.0
+_FALSE_LOCK_MPS = 20.0
 # A reflection is late, never early: a late signal soon loses its weight, and an early one is believed.
 _CODE_INFLATION = cauchy(1.0, negative_scale=3.0)
 _BETWEEN_BANDS_M, _UNKNOWN_DELAY_M = 1.0, 5.0
 # The code's remaining noise lasts about a second on the move, and several at rest.
 _CODE_LASTS_S, _CODE_LASTS_AT_REST_S, _REST_MPS = 1.0, 7.0, 0.5
-_GROSS_M = 100.0
+_FRESH_START_S, _FRESH_START_DOUBT = 10.0, 3.0
 _LEFT_OUT_SIGMAS = 10.0
 # The error budget. The filter takes reflections as independent, but one street bends many the same way;
 # and the broadcast frame, the antenna and the tides move the position with no residual at all.
-_MISFIT_GAIN_ENU = np.array([0.7, 0.7, 1.6])  # late signals all come from above, so height suffers most
+_MISFIT_GAIN_ENU = np.array([0.7, 0.7, 2.0])  # late signals all come from above, so height suffers most
+_BLIND_GAIN = 6.0  # without C/N0, many more reflections pass for sound signals
 _UNSEEN_M2 = np.diag([0.6, 0.6, 1.2]) ** 2
 _VELOCITY_GAIN = 1.7
+
+
+def _vouch_for_each_other(satellite: np.ndarray, near: np.ndarray) -> bool:
+    """Indoors a receiver tracks noise, and some few of its false signals always fit by chance."""
+    if np.count_nonzero(near) == len(near):
+        return True
+    agreeing = count_distinct(satellite[near])
+    return agreeing > FEWEST_SATELLITES or agreeing > 2 * (count_distinct(satellite) - agreeing)
 
 
 class RobustEstimator(PlainEstimator):
@@ -103,17 +117,32 @@ class RobustEstimator(PlainEstimator):
         if not len(measured):
             return False
         fit = reweight(rows, self.filter.predicted_covariance(rows), _RATE_INFLATION)
+        satellite = step.sight.signals.epoch.satellite[measured]
         if self._test:
+            fit = self._with_manoeuvre(step, fit, count_distinct(satellite))
             step.note(fit.outliers(self._test), FaultKind.DOPPLER, measured)
+        if not _vouch_for_each_other(satellite, abs(fit.residual) < _FALSE_LOCK_MPS):
+            return False
         residual_sigmas = fit.residual / np.sqrt(rows.variance)
         # Where many range rates are off, those that fit are less to be trusted too.
         doubt = (1 + misfit(residual_sigmas)) * max(1.0, _RATE_LASTS_S / (step.dt_s or _RATE_LASTS_S))
         rows = Rows(rows.jacobian, rows.innovation, fit.variance * doubt)
         self._take(step, rows, self._jump_test, FaultKind.DRIFT_JUMP, dynamics=True)
-        self._noise.learn_range_rates(
-            residual_sigmas, step.sight.signals.epoch.satellite[measured], self._speed_mps
-        )
+        self._noise.learn_range_rates(residual_sigmas, satellite, self._speed_mps)
         return True
+
+    def _with_manoeuvre(self, step: Step, fit: RobustFit, satellites: int) -> RobustFit:
+        jumps = partial(self._jumps, step, FaultKind.DRIFT_JUMP, dynamics=True)
+        in_the_open = self._noise.code_misfit < _OPEN_SKY_MISFIT
+        followed = follow_manoeuvre(self.filter, fit, _RATE_INFLATION, jumps, satellites, in_the_open)
+        if followed is None:
+            return fit
+        free, sizes_mps = followed
+        largest = int(abs(sizes_mps).argmax())
+        step.faults.append(
+            Fault(FaultKind.DYNAMICS if largest else FaultKind.DRIFT_JUMP, sizes_mps.item(largest))
+        )
+        return free
 
     def _update_carriers(self, step: Step, test_dynamics: bool) -> bool:
         if not self._carrier:
@@ -134,26 +163,39 @@ class RobustEstimator(PlainEstimator):
         variance_m2 += _BETWEEN_BANDS_M**2 * ~first_of_each(sight.signals.epoch.satellite)
         variance_m2 += _UNKNOWN_DELAY_M**2 * np.isnan(sight.signals.satellites.group_delay_m)
         rows = Rows(H + lasting, innovation_m - lasting @ self.filter.mean - delay_m, variance_m2)
-        fit, innovation_m = self._fit_pseudoranges(step, rows)
+        fit, centre_m = self._fit_pseudoranges(step, rows)
 
         if self._test:
             step.note_pseudoranges(fit.outliers(self._test), variance_m2)
+        satellite = sight.signals.epoch.satellite
+        if not _vouch_for_each_other(satellite, abs(fit.residual) < GROSS_M):
+            step.agreement = 0.0
+            return
         step.used[:] = fit.residual**2 < _LEFT_OUT_SIGMAS**2 * (variance_m2 + 1.0)
-        self._noise.learn_pseudoranges(fit.residual / sigma_m)
+        jump_m = self._clock_watch.jump_m(fit, centre_m, step.dt_s, self.config.false_alarm_probability)
+        if jump_m and self._test:
+            step.faults.append(Fault(FaultKind.CLOCK_JUMP, jump_m))
+        residual_sigmas = fit.residual / sigma_m
+        self._noise.learn_pseudoranges(residual_sigmas)
         # White noise of this much more variance tells as much as the real one, so the rate does not matter.
         lasts_s = _CODE_LASTS_S + _CODE_LASTS_AT_REST_S / (1 + speed_mps / _REST_MPS)
         repetition = 1 / math.tanh(step.dt_s / (2 * lasts_s)) if step.dt_s else 1.0
-        rows = Rows(rows.jacobian, innovation_m, fit.variance * repetition)
+        if (
+            not 0 < step.dt_s < _FRESH_START_S
+        ):  # with no prediction to hold it against, a poor fit says little
+            repetition = max(repetition, _FRESH_START_DOUBT * misfit(residual_sigmas))
+        rows = Rows(rows.jacobian, fit.rows.innovation + (centre_m - jump_m), fit.variance * repetition)
         self._take(step, rows, self._jump_test if test_dynamics else None, None, dynamics=True)
 
-    def _fit_pseudoranges(self, step: Step, rows: Rows) -> tuple[RobustFit, np.ndarray]:
-        """The robust fit, and the innovations that are left once the clock's jumps have been followed."""
+    def _fit_pseudoranges(self, step: Step, rows: Rows) -> tuple[RobustFit, float]:
+        """The robust fit of the innovations less their common offset, and that offset."""
         H, innovation_m, variance_m2 = rows
         centre_m = median(innovation_m[variance_m2.argsort()[: max(3, len(variance_m2) // 2)]])
         gross_m: np.ndarray | float = 0.0
-        if np.count_nonzero(abs(innovation_m - centre_m) > _GROSS_M):
-            innovation_m = innovation_m - self._follow_group_jumps(step.sight, innovation_m - centre_m)
-            gross_m = np.maximum(abs(innovation_m - centre_m) - _GROSS_M, 0.0)
+        if np.count_nonzero(abs(innovation_m - centre_m) > GROSS_M):
+            group, centred_m = delay_group(step.sight.signals), innovation_m - centre_m
+            innovation_m = innovation_m - follow_group_jumps(self.filter, group, self._clock_group, centred_m)
+            gross_m = np.maximum(abs(innovation_m - centre_m) - GROSS_M, 0.0)
         # The weights are found with the clock set free, so that a clock's misstep is not blamed on the sky.
         fit = reweight(
             Rows(H, innovation_m - centre_m, variance_m2),
@@ -162,34 +204,12 @@ class RobustEstimator(PlainEstimator):
             iterations=4 if step.dt_s else 12,
             head_start=gross_m**2,
         )
-        jump_m = self._clock_watch.jump_m(fit, centre_m, step.dt_s, self.config.false_alarm_probability)
-        if jump_m and self._test:
-            step.faults.append(Fault(FaultKind.CLOCK_JUMP, jump_m))
-        return fit, innovation_m - jump_m
-
-    def _follow_group_jumps(self, sight: Sight, centred_m: np.ndarray) -> np.ndarray:
-        """Where all signals of a group are grossly off alike, its delay in the receiver has changed."""
-        filter, group = self.filter, delay_group(sight.signals)
-        followed_m = np.zeros(len(group))
-        for key in distinct(group[abs(centred_m) > _GROSS_M]):
-            members = group == key
-            offset_m = median(centred_m[members])
-            alike = np.count_nonzero(abs(centred_m[members] - offset_m) < _GROSS_M / 2)
-            if abs(offset_m) < _GROSS_M or alike < max(2, 0.75 * members.sum()):
-                continue
-            if (
-                key == self._clock_group
-            ):  # the clock is this group's, so all other groups' biases make up for it
-                states = np.concatenate([filter.index(CLOCK)[:1], filter.index(GROUP_BIAS)])
-            else:
-                states = filter.index(GROUP_BIAS, np.array([key]))
-            release(filter, states, np.where(np.arange(len(states)), -1.0, 1.0), offset_m)
-            followed_m[members] = offset_m
-        return followed_m
+        return fit, centre_m
 
     def _motion_estimate(self) -> LocalMotion:
         site, velocity_mps, position_m2, velocity_m2ps2 = super()._motion_estimate()
-        stretch = np.sqrt(1 + _MISFIT_GAIN_ENU * self._noise.code_misfit)
+        blind = _BLIND_GAIN if self.config.weighting == "elevation" or not self._noise.has_cn0 else 1.0
+        stretch = np.sqrt(1 + _MISFIT_GAIN_ENU * (blind * self._noise.code_misfit))
         position_m2 = position_m2 * (stretch[:, None] * stretch) + _UNSEEN_M2
         if np.count_nonzero(outstanding_m := self._easing.outstanding_enu_m):
             site = Site.at(site.position_ecef_m - outstanding_m @ site.rot_enu_from_ecef)

@@ -13,6 +13,7 @@ from ..sky_model import Signals
 from ..weighting import noise_factor
 from .selection import delay_group
 
+FEWEST_SATELLITES = 5
 _ITERATIONS = 12
 _SETTLED_M = 1.0
 _HEIGHT_LIMITS_M = -2_000.0, 60_000.0
@@ -21,7 +22,9 @@ _MAX_SIGMA_M = 150.0
 _NOISE_MARGIN = 3.0
 _MODEL_SIGMA_M = 3.0
 _ROUGH_SIGMA_M = 150.0
-_CLEAN_SIGMAS, _CLEAN_SHARE = 1.0, 0.85
+_CLEAN_SIGMAS, _CLEAN_SHARE, _CLEAN_SATELLITES = 1.0, 0.85, 7
+_BETWEEN_CLOCKS_M = 30.0
+_FALSE_LOCK_DBHZ = 30.0
 _TEST = FaultTest(1e-3)
 
 
@@ -53,13 +56,19 @@ def snapshot(signals: Signals, config: Config) -> Snapshot | None:
             site = Site.at(position_m)
             on_earth = _HEIGHT_LIMITS_M[0] < site.height_m < _HEIGHT_LIMITS_M[1]
             sharp = np.trace(covariance_m2) < _MAX_SIGMA_M**2
-            clean = bool(np.mean(abs(left_sigmas) < _CLEAN_SIGMAS) >= _CLEAN_SHARE)
+            fitting = int(np.count_nonzero(abs(left_sigmas) < _CLEAN_SIGMAS))
+            clean = fitting >= max(_CLEAN_SATELLITES, _CLEAN_SHARE * len(sight))
             return Snapshot(site, covariance_m2, clean) if on_earth and sharp else None
     return None
 
 
 def _one_per_satellite(signals: Signals) -> Signals:
     return signals.select(first_of_each(signals.epoch.satellite))
+
+
+def _may_be_noise(signals: Signals) -> bool:
+    """Indoors a receiver holds false locks, all weak, and a handful of them can agree by chance."""
+    return bool((signals.epoch.cn0_dbhz < _FALSE_LOCK_DBHZ).all())
 
 
 def _rough_position_m(signals: Signals) -> tuple[np.ndarray, Signals] | None:
@@ -91,20 +100,28 @@ def _checked_fit(
     group = delay_group(signals)
     clocks = group[:, None] == distinct(group)
     design = np.column_stack([-direction, clocks]) / sigma_m[:, None]
+    # Further rows say that the groups' clocks lie close together, so that any five satellites will do.
+    ties = np.diff(np.eye(design.shape[1])[3:], axis=0) / _BETWEEN_CLOCKS_M
+    design = np.concatenate([design, ties])
     count, unknowns = design.shape
-    if count <= unknowns or np.linalg.matrix_rank(design) < unknowns:
+    if len(signals) < FEWEST_SATELLITES or np.linalg.matrix_rank(design) < unknowns:
         return None
-    misfit = (residual_m - median(residual_m)) / sigma_m
+    misfit = np.concatenate([(residual_m - median(residual_m)) / sigma_m, np.zeros(len(ties))])
     projector = np.eye(count) - design @ np.linalg.pinv(design)
-    # A satellite alone in its group is absorbed by its clock: rounding must not make it testable.
+    # Rounding must not make testable a row that no other checks.
     projector[abs(projector) < 1e-9] = 0.0
     findings = _TEST.identify(projector @ misfit, projector, free_states=unknowns)
     sound = np.ones(count, bool)
     sound[findings.outliers] = False
     # Picking what to leave out uses up redundancy, so more must remain to vouch for the rest.
     spare = sound.sum() - unknowns
-    if not findings.passed or spare < (2 if findings.outliers else 1):
+    needed = len(findings.outliers) + 4 if _may_be_noise(signals) else min(len(findings.outliers), 1) + 1
+    if not findings.passed or spare < needed:
         return None
     inverse = np.linalg.pinv(design[sound])
     step = inverse @ misfit[sound]
-    return step[:3], inverse[:3] @ inverse[:3].T, np.where(sound, misfit - design @ step, np.inf)
+    return (
+        step[:3],
+        inverse[:3] @ inverse[:3].T,
+        np.where(sound, misfit - design @ step, np.inf)[: len(signals)],
+    )

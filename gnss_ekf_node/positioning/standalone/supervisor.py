@@ -60,7 +60,9 @@ class Standalone:
         elif self._failed_checks:
             solution = _doubted(solution, self._apart_enu_m)
         coasted_s = (time_ns - self._estimator.updated_ns) / SECOND_NS
-        return solution if coasted_s <= self._config.max_coasting_s else None
+        if coasted_s <= self._config.max_coasting_s:
+            return solution
+        return self._start(snapshot(signals, self._config), signals)
 
     def _start(self, start: Snapshot | None, signals: Signals) -> Solution | None:
         self._estimator, self._failed_checks = None, 0
