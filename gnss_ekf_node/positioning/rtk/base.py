@@ -2,6 +2,7 @@
 
 import logging
 import math
+from bisect import bisect_left
 from collections import deque
 from dataclasses import replace
 
@@ -123,7 +124,9 @@ class Base:
 
     def _is_another_receivers(self, epoch: Epoch, now_ns: int, config: Config) -> bool:
         """An epoch that the rover has no match for goes by the last one that could be compared."""
-        rover = min(self._rover, key=lambda rover: abs(rover.time_ns - epoch.time_ns))
+        after = bisect_left(self._rover, epoch.time_ns, hi=len(self._rover) - 1, key=lambda one: one.time_ns)
+        neighbours = self._rover[max(after - 1, 0)], self._rover[after]
+        rover = min(neighbours, key=lambda one: abs(one.time_ns - epoch.time_ns))
         if abs(rover.time_ns - epoch.time_ns) <= _SAME_INSTANT_NS:
             self._was_own = is_same_receiver(rover, epoch)
         elif self._was_own is None and epoch.time_ns < self._rover[0].time_ns:

@@ -15,7 +15,7 @@ from .atmosphere import Atmosphere
 from .fixing import Fixer
 from .step import CARRIER_CLOCK, Step
 from .strength import Strength
-from .updates import find_jumps, loosen, robust_update
+from .updates import SYMMETRIC, find_jumps, loosen, robust_update
 
 OLDEST_CARRIER_S = 20.0
 _JUMP_SIGMA_FACTOR = 3.0
@@ -40,10 +40,13 @@ class Carriers:
         step.blame(FaultKind.CYCLE_SLIP, slipped, differences.slip_m[slipped])
         if differences.age_s > OLDEST_CARRIER_S or not len(tracked):
             return
-        self._drop_slipped(step, tracked[ambiguities.known(key)], motion, test)
+        tested = self._drop_slipped(step, tracked[ambiguities.known(key)], motion, test)
         unbroken = ambiguities.known(key)
-        self._start_ambiguities(step, tracked)
-        robust_update(self._filter, self._rows(step, tracked)[0], None)
+        if tested is not None and unbroken.all():  # the usual epoch: the test has done most of the work
+            self._filter.update(tested)
+        else:
+            self._start_ambiguities(step, tracked)
+            robust_update(self._filter, self._rows(step, tracked)[0], None)
         if config.fix_ambiguities:
             whole = tracked[differences.whole[tracked]]
             self.fixer.fix(differences, whole, config.ambiguity_ratio, step.time_ns)
@@ -77,12 +80,33 @@ class Carriers:
 
     def _drop_slipped(
         self, step: Step, known: np.ndarray, motion: MotionModel, test: FaultTest | None
-    ) -> None:
-        """Where the geometry-free test could not tell which carrier slipped, the slippage test may."""
+    ) -> Rows | None:
+        """Returns the rows, reweighted, if the slippage test has run and found nothing."""
         differences = step.differences
-        slipped, size_m = np.zeros(0, int), np.zeros(0)
-        if test and len(known):
-            slipped, size_m = self._test(step, known, motion, replace(test, blame_measurements=False))
+        if test is None or not len(known):
+            self.ambiguities.drop(differences.key[known[differences.suspect[known]]])
+            return None
+        rows, _ = self._rows(step, known)
+        jumps = motion.jumps(self._filter, step.dt_s, differences.sight.site.rot_enu_from_ecef)
+        if not Strength.of(differences.key[known]).checks_itself:  # any slip could pass for a jump
+            jumps = jumps[:, :0]
+        # A jump of one single-difference ambiguity shows in its own row alone.
+        effects = np.hstack([np.eye(len(known)), rows.jacobian @ jumps])
+        sizes, ratio, residual_m = find_jumps(
+            self._filter, rows, effects, replace(test, blame_measurements=False)
+        )
+        step.test_ratio = max(step.test_ratio, ratio)
+        found, size = np.array(list(sizes), int), np.array(list(sizes.values()))
+        is_slip = found < len(known)
+        if not is_slip.all():
+            step.faults += [Fault(FaultKind.DYNAMICS, one) for one in size[~is_slip].tolist()]
+            loosen(self._filter, jumps * _JUMP_SIGMA_FACTOR * np.linalg.norm(size[~is_slip]))
+        self._drop(step, known, known[found[is_slip]], size[is_slip])
+        return None if sizes else rows._replace(variance=rows.variance + SYMMETRIC(residual_m))
+
+    def _drop(self, step: Step, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray) -> None:
+        """Where the geometry-free test could not tell which carrier slipped, the slippage test may have."""
+        differences = step.differences
         step.blame(FaultKind.CYCLE_SLIP, slipped, size_m)
         gone = differences.suspect[known]
         if len(slipped):
@@ -92,26 +116,6 @@ class Carriers:
                 self.fixer.let_go()
                 return
         self.ambiguities.drop(differences.key[known[gone]])
-
-    def _test(
-        self, step: Step, known: np.ndarray, motion: MotionModel, test: FaultTest
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The carriers that have slipped, and by how much. A jump of the motion is allowed for on the way."""
-        rows, _ = self._rows(step, known)
-        jumps = motion.jumps(self._filter, step.dt_s, step.differences.sight.site.rot_enu_from_ecef)
-        if not Strength.of(step.differences.key[known]).checks_itself:  # any slip could pass for a jump
-            jumps = jumps[:, :0]
-        # A jump of one single-difference ambiguity shows in its own row alone.
-        sizes, ratio = find_jumps(
-            self._filter, rows, np.hstack([np.eye(len(known)), rows.jacobian @ jumps]), test
-        )
-        step.test_ratio = max(step.test_ratio, ratio)
-        found, size = np.array(list(sizes), int), np.array(list(sizes.values()))
-        is_slip = found < len(known)
-        if not is_slip.all():
-            step.faults += [Fault(FaultKind.DYNAMICS, one) for one in size[~is_slip].tolist()]
-            loosen(self._filter, jumps * _JUMP_SIGMA_FACTOR * np.linalg.norm(size[~is_slip]))
-        return known[found[is_slip]], size[is_slip]
 
     def _fix_is_doubtful(
         self, step: Step, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray

@@ -13,7 +13,7 @@ from .step import Step
 _OLDEST_FIXED_S = 12.0
 _WIDEST_FIXED_SIGMA_M = 0.06
 # Sigmas east, north and up. The antennas' phase centres are not modelled, nor the atmosphere's slopes.
-_ANTENNA_M = np.array([0.006, 0.006, 0.025])
+_ANTENNA_M = np.array([0.006, 0.006, 0.03])
 _PER_BASELINE = np.array([1e-6, 1e-6, 1.5e-6])
 # Without integers, multipath that outlasts the model's stays in the position.
 _FLOAT_FACTOR = 1.5

@@ -18,7 +18,9 @@ _LASTING_TIME_S = 1800.0
 _LEARNING_S = 10.0
 _SCALE_LIMITS = 0.4, 30.0
 _FEWEST_TO_LEARN = 6
-_SIGMA_PER_MEDIAN = 1.4826
+_SIGMA_PER_MEDIAN = (
+    2.2  # a Gaussian has 1.48, but with multipath's tails that fails most tests under open sky
+)
 
 
 class CodeNoise:

@@ -34,13 +34,22 @@ def robust_update(
     fit = reweight(rows, filter.predicted_covariance(rows), inflation, _ITERATIONS)
     findings = fit.outliers(test) if test else Findings()
     outliers = np.array(findings.outliers, int)
-    weighed = rows._replace(variance=fit.variance / news)
-    filter.update(
-        weighed.select(np.delete(np.arange(len(fit.variance)), outliers)) if len(outliers) else weighed
-    )
+    weight = news / fit.variance
+    weight[outliers] = 0.0
+    filter.update(_condensed(rows, weight))
     redundancy = fit.weighed_variance * fit.weight.diagonal()
     error = fit.residual / np.sqrt(np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan))
     return Outcome(findings, outliers, error)
+
+
+def _condensed(rows: Rows, weight: np.ndarray) -> Rows:
+    """The same information in at most as many rows as it has states: on a short baseline, a fifth as many."""
+    involved = np.flatnonzero(rows.jacobian.any(axis=0))
+    whitened = np.column_stack([rows.jacobian[:, involved], rows.innovation]) * np.sqrt(weight)[:, None]
+    triangle = np.asarray(np.linalg.qr(whitened, mode="r"))[: len(involved)]
+    H = np.zeros((len(triangle), rows.jacobian.shape[1]))
+    H[:, involved] = triangle[:, :-1]
+    return Rows(H, triangle[:, -1], np.ones(len(H)))
 
 
 def loosen(filter: Filter, noise_root: np.ndarray) -> None:
@@ -49,10 +58,14 @@ def loosen(filter: Filter, noise_root: np.ndarray) -> None:
     filter.predict(Transition(np.arange(count), filter.mean, np.ones(count), noise_root))
 
 
-def find_jumps(
-    filter: Filter, rows: Rows, effects: np.ndarray, test: FaultTest
-) -> tuple[dict[int, float], float]:
-    """The slippage test: the size of each jump, by its column of `effects`, and the overall test's ratio."""
+class Jumps(NamedTuple):
+    sizes: dict[int, float]  # by column of the effects
+    test_ratio: float
+    residual: np.ndarray  # what an update would leave, once the jumps are allowed for
+
+
+def find_jumps(filter: Filter, rows: Rows, effects: np.ndarray, test: FaultTest) -> Jumps:
+    """The slippage test. Each column of `effects` is what one kind of jump does to the innovations."""
     S = innovation_covariance(filter.predicted_covariance(rows), rows.variance)
     innovation, weight = rows.innovation, np.linalg.inv(S)
     findings = test.identify(innovation, weight, effects)
@@ -73,4 +86,4 @@ def find_jumps(
         if t_squared.max() < _SLIP_SIGMAS**2:
             break
         found = [int(t_squared.argmax())]
-    return sizes, findings.ratio
+    return Jumps(sizes, findings.ratio, rows.variance * (weight @ innovation))

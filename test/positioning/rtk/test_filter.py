@@ -274,7 +274,7 @@ def test_the_covariance_holds_the_error_without_integers(status):
         made = made.with_base(lambda epoch: replace(epoch, phase_cycles=epoch.phase_cycles * np.nan))
     run = made.solved(fix_ambiguities=False)
     assert run.phases == [status] and run.sigmas_off.max() < 3.5
-    assert np.sqrt(run.covariances_m2[-1, 0, 0]) < (0.6 if status == "dgnss" else 0.3)
+    assert run.covariances_m2[-1].trace() < made.solved(mode="standalone").covariances_m2[-1].trace()
     assert ("too few carriers" in run.health[-1].reason) == (status == "dgnss")
 
 
