@@ -2,6 +2,11 @@
 
 import numpy as np
 
+# For float matrices that cannot be singular: numpy's checks take longer than LAPACK does at this size.
+_unchecked = getattr(np.linalg, "_umath_linalg", None)
+inverse = getattr(_unchecked, "inv", np.linalg.inv)
+solve = getattr(_unchecked, "solve1", np.linalg.solve)
+
 
 def median(values: np.ndarray) -> float:
     """Of the finite values, and zero of none."""

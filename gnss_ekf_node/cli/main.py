@@ -1,6 +1,8 @@
 """The `gnss-ekf` command: picks a subcommand, and turns whatever goes wrong into a message and a status."""
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import re
@@ -34,6 +36,9 @@ INTERRUPTED, BROKEN_PIPE, TERMINATED = 130, 141, 143
 
 def main(argv: Sequence[str] | None = None) -> int:
     pin_to_one_thread()
+    if argv is None:  # our own process: importing and solving make few cycles, and hunting them takes 5 %
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # the caller closed it
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115

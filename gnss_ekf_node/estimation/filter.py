@@ -48,8 +48,9 @@ class History(Protocol):
         """The states, with this mean and covariance, moved by unknown amounts along these columns."""
 
 
-@lru_cache(maxsize=8)
-def _identity(size: int) -> np.ndarray:
+@lru_cache(maxsize=128)
+def identity(size: int) -> np.ndarray:
+    """Shared: never write to it."""
     return np.eye(size)
 
 
@@ -141,7 +142,7 @@ class Filter:
     def predict(self, *transitions: Transition) -> None:
         """Take these transitions at once. States that none names stay as they are."""
         mean = self.mean.copy()
-        F = _identity(len(mean)).copy()
+        F = identity(len(mean)).copy()
         G = np.zeros((len(mean), sum([step.noise_root.shape[-1] for step in transitions])))
         column = 0
         for states, new_mean, jacobian, noise_root, inputs in transitions:

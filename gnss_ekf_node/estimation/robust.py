@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import indices
+from ..arrays import indices, inverse, solve
 from .distributions import chi_square_threshold, normal_threshold
 from .filter import Rows
+from .narrow import NarrowPrediction
 from .quality import FaultTest, Findings
 
 Inflation = Callable[[np.ndarray], np.ndarray]
-_SETTLED = 1.0
 
 
 def cauchy(scale: float, negative_scale: float | None = None) -> Inflation:
@@ -21,10 +21,21 @@ def cauchy(scale: float, negative_scale: float | None = None) -> Inflation:
     return lambda residual: np.maximum(residual / scale, residual / -negative_scale) ** 2
 
 
-def innovation_covariance(predicted_covariance: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    S = predicted_covariance.copy()
-    S.reshape(-1)[:: len(S) + 1] += variance
-    return S
+class FullPrediction(NamedTuple):
+    covariance: np.ndarray  # H P H'
+
+    def weigh(self, variance: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """S^-1 times a vector."""
+        return solve(self._with(variance), values)
+
+    def weight(self, variance: np.ndarray) -> np.ndarray:
+        """S^-1."""
+        return inverse(self._with(variance))
+
+    def _with(self, variance: np.ndarray) -> np.ndarray:
+        S = self.covariance.copy()
+        S.reshape(-1)[:: len(S) + 1] += variance
+        return S
 
 
 class RobustFit(NamedTuple):
@@ -53,31 +64,29 @@ class RobustFit(NamedTuple):
 
 def reweight(
     rows: Rows,
-    predicted_covariance: np.ndarray,
+    predicted: np.ndarray | NarrowPrediction,
     inflation: Inflation,
     iterations: int = 4,
     head_start: np.ndarray | float = 0.0,
 ) -> RobustFit:
     """The iteratively reweighted update, without touching the filter.
 
-    `head_start` is variance added in the first iteration, for rows that are plainly far off. Iterating
-    ends early when no residual costs its row much weight.
+    `predicted` is H P H'. `head_start` is variance added in the first iteration, for rows that are plainly
+    far off. Iterating ends early when no residual costs its row half of its weight.
     """
-    e = rows.innovation
-    S = predicted_covariance.copy()
-    diagonal = S.reshape(-1)[:: len(S) + 1]
-    sound_diagonal = diagonal + rows.variance
+    prediction = FullPrediction(predicted) if isinstance(predicted, np.ndarray) else predicted
+    _, e, variance = rows
     added, statistic = head_start, 0.0
     for iteration in range(iterations - 1):
-        diagonal[:] = sound_diagonal + added
-        weighted = np.linalg.solve(S, e)
-        residual = (rows.variance + added) * weighted
+        weighed_variance = variance + added
+        weighted = prediction.weigh(weighed_variance, e)
+        residual = weighed_variance * weighted
         if not iteration:  # the second term is what the head start took out
-            statistic = float(e @ weighted + residual**2 @ (1 / rows.variance - 1 / (rows.variance + added)))
+            statistic = float(weighted @ (e + residual * added / variance))
         added = inflation(residual)
-        if not np.count_nonzero(added > _SETTLED * rows.variance):
+        if not np.count_nonzero(added > variance):
             break
-    diagonal[:] = sound_diagonal + added
-    weight, weighed_variance = np.linalg.inv(S), rows.variance + added
+    weighed_variance = variance + added
+    weight = prediction.weight(weighed_variance)
     residual = weighed_variance * (weight @ e)
     return RobustFit(rows, rows.variance + inflation(residual), residual, statistic, weight, weighed_variance)

@@ -1,4 +1,4 @@
-"""Parameters as users write them: ROS 2 parameter files, flat YAML, and NAME:=VALUE.
+"""Parameters as users write them: ROS 2 parameter files and flat YAML.
 
 Scalars stay text, because the parameter knows its type and YAML only guesses: it would read `1e-3` as a
 string, `010` as eight and a frame named `no` as false.
@@ -6,23 +6,22 @@ string, `010` as eight and a frame named `no` as false.
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
 from ..errors import InputError
+from .assignments import NODE_NAME, is_ros_owned
 from .text import encoding_of
 
 logger = logging.getLogger(__name__)
 
-NODE_NAME = "gnss_ekf"
 MAX_FILE_BYTES = 1 << 20
 _MAX_DEPTH = 16
 _MAX_ENTRIES = 100_000  # aliases can make a small file unfold without end
 _SECTION = "ros__parameters"
-_ROS_OWNED = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 class Setting(NamedTuple):
@@ -49,24 +48,13 @@ def read_parameter_file(path: Path | str, node: str | None = None, ros_owned: bo
     return [setting for setting in settings if ros_owned or not is_ros_owned(setting.name)]
 
 
-def parse_assignments(assignments: Iterable[str], ros_owned: bool = False) -> dict[str, Any]:
-    """Values from words such as "systems:=GE" and "datum:=[22.3, 114.2, 5]"."""
-    values = {}
-    for assignment in assignments:
-        name, sign, text = (part.strip() for part in assignment.partition(":="))
-        if not (name and sign):
-            raise InputError(f"-p {assignment}: write it as NAME:=VALUE, such as systems:=GE")
-        try:
-            node = _compose(text) if text.startswith(("[", "'", '"')) else None
-            values[name.removeprefix(f"{NODE_NAME}:")] = _value(name, node) if node else text
-        except _FileError as error:
-            raise InputError(f"-p {assignment}: {error}") from None
-    return {name: value for name, value in values.items() if ros_owned or not is_ros_owned(name)}
-
-
-def is_ros_owned(name: str) -> bool:
-    """Whether every ROS node has this parameter, so that it is not ours to check."""
-    return name.partition(".")[0] in _ROS_OWNED
+def parse_value(name: str, text: str, place: str) -> Any:
+    """A list or a quoted text, as YAML writes it. `place` begins the error's message."""
+    try:
+        node = _compose(text)
+        return _value(name, node) if node else text
+    except _FileError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 class _FileError(Exception):

@@ -14,19 +14,22 @@ PSEUDORANGE_DECADE_DB = 24.0
 RANGE_RATE_DECADE_DB = 16.0
 
 
-def noise_factor(
-    sight: Sight,
-    weighting: str,
-    decade_db: float = PSEUDORANGE_DECADE_DB,
-    reference_dbhz: float = REFERENCE_DBHZ,
-) -> np.ndarray:
+class Weighting:
     """Factors on the standard deviation. A signal with no C/N0 is weighted by its elevation."""
-    sine = np.maximum(sight.sin_elevation, _LOWEST_SINE)
-    if weighting == "elevation":
-        return 1 / sine
-    loss_db = np.maximum(reference_dbhz - sight.signals.epoch.cn0_dbhz, -_MOST_GAIN_DB)
-    factor = np.exp(loss_db * (math.log(10) / decade_db))
-    if weighting == "both":  # the root, because C/N0 already falls towards the horizon
-        factor /= np.sqrt(sine)
-    unknown = np.isnan(factor)
-    return np.where(unknown, 1 / sine, factor) if np.count_nonzero(unknown) else factor
+
+    def __init__(self, sight: Sight, weighting: str, reference_dbhz: float = REFERENCE_DBHZ) -> None:
+        sine = np.maximum(sight.sin_elevation, _LOWEST_SINE)
+        self._loss_db = np.maximum(reference_dbhz - sight.signals.epoch.cn0_dbhz, -_MOST_GAIN_DB)
+        # With both, the root, because C/N0 already falls towards the horizon.
+        self._by_elevation = 1 / np.sqrt(sine) if weighting == "both" else 1.0
+        unused = np.isnan(self._loss_db) | (weighting == "elevation")
+        if np.count_nonzero(unused):
+            self._loss_db[unused] = 0.0
+            self._by_elevation = np.where(unused, 1 / sine, self._by_elevation)
+
+    def factor(self, decade_db: float = PSEUDORANGE_DECADE_DB) -> np.ndarray:
+        return self._by_elevation * np.exp(self._loss_db * (math.log(10) / decade_db))
+
+
+def noise_factor(sight: Sight, weighting: str, decade_db: float = PSEUDORANGE_DECADE_DB) -> np.ndarray:
+    return Weighting(sight, weighting).factor(decade_db)

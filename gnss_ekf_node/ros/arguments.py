@@ -26,7 +26,8 @@ class Arguments(NamedTuple):
 
     def values(self, node: str) -> Iterator[Value]:
         """What they set for the node of this full name. As everywhere in ROS, a later one wins."""
-        from ..formats.parameter_file import parse_assignments, read_parameter_file
+        from ..formats.assignments import parse_assignments
+        from ..formats.parameter_file import read_parameter_file
 
         for flag, word in self.parameters:
             if flag == _FILE_FLAG:

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
 from ..errors import InputError
-from ..formats.parameter_file import is_ros_owned
+from ..formats.assignments import is_ros_owned
 from ..positioning.config import PARAMETERS, Config
 from ..positioning.parameter import Parameter, unknown_name
 from .arguments import Value

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.quality import FaultTest, Findings
-from ...estimation.robust import Inflation, cauchy, innovation_covariance, reweight
+from ...estimation.robust import Inflation, cauchy, reweight
 
 SYMMETRIC = cauchy(2.0)
 LATE = cauchy(1.0, 3.0)  # a reflection only ever lengthens a pseudorange
@@ -66,7 +66,7 @@ class Jumps(NamedTuple):
 
 def find_jumps(filter: Filter, rows: Rows, effects: np.ndarray, test: FaultTest) -> Jumps:
     """The slippage test. Each column of `effects` is what one kind of jump does to the innovations."""
-    S = innovation_covariance(filter.predicted_covariance(rows), rows.variance)
+    S = filter.predicted_covariance(rows) + np.diag(rows.variance)
     innovation, weight = rows.innovation, np.linalg.inv(S)
     findings = test.identify(innovation, weight, effects)
     sizes: dict[int, float] = {}

@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import count_distinct, indices, median
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION
+from ...estimation.narrow import NarrowPrediction, condensed
 from ...estimation.processes import redraw
 from ...estimation.robust import cauchy, reweight
 from ..reporting import signal_fault
@@ -57,8 +58,11 @@ class CarrierDifferences:
         checkable = count_distinct(satellite) >= _CHECKED_FROM_SATELLITES
         if not checkable and (self._record < _TRUSTED_RECORD or count_distinct(satellite) < 2):
             return None
-        predicted_m2 = self._filter.predicted_covariance(rows)
-        _, variance_m2, left_m, *_ = reweight(rows, predicted_m2, _INFLATION, head_start=_FIRST_SIGMA_M**2)
+        states = np.concatenate(
+            [self._filter.index(name) for name in (POSITION, PREVIOUS_POSITION, _CLOCK_STEP)]
+        )
+        predicted_m2 = NarrowPrediction.of(self._filter, rows, states)
+        _, variance_m2, left_m, *_ = reweight(rows, predicted_m2, _INFLATION, 3, head_start=_FIRST_SIGMA_M**2)
         sound = left_m**2 < _SLIP_SIGMAS**2 * rows.variance
         agreeing = satellite[sound]
         if checkable:
@@ -72,7 +76,7 @@ class CarrierDifferences:
             return None
         for row in indices(~sound & (abs(left_m) > _SMALLEST_SLIP_M)).tolist():
             step.faults.append(signal_fault(FaultKind.CYCLE_SLIP, float(left_m[row]), sight, now[row]))
-        return Rows(rows.jacobian[sound], rows.innovation[sound], variance_m2[sound])
+        return condensed(Rows(rows.jacobian[sound], rows.innovation[sound], variance_m2[sound]), states)
 
     def _differences(
         self,

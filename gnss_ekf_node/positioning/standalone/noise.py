@@ -8,7 +8,7 @@ from ...arrays import median
 from ...gnss.signals import SATELLITE_COUNT
 from ..config import Config
 from ..sight import Sight
-from ..weighting import RANGE_RATE_DECADE_DB, REFERENCE_DBHZ, noise_factor
+from ..weighting import RANGE_RATE_DECADE_DB, REFERENCE_DBHZ, Weighting
 
 _MEMORY_S = 30.0
 _CODE_DECADE_DB = 20.0
@@ -51,10 +51,17 @@ class LearntNoise:
     def has_cn0(self) -> bool:
         return not math.isnan(self._level_dbhz)
 
-    def advance(self, sight: Sight, dt_s: float) -> None:
-        """Follow the strength of this receiver's clear signals: antennas and cables differ by 10 dB."""
+    def advance(self, sight: Sight, dt_s: float, config: Config) -> None:
+        """Begin an epoch. The sigmas that follow are for its signals."""
         self._epochs += 1
-        self._dt_s = dt_s
+        self._dt_s, self._config, self._satellite = dt_s, config, sight.signals.epoch.satellite
+        self._follow_level(sight)
+        self._weighting = Weighting(
+            sight, config.weighting, self._level_dbhz if self.has_cn0 else REFERENCE_DBHZ
+        )
+
+    def _follow_level(self, sight: Sight) -> None:
+        """The strength of this receiver's clear signals: antennas and cables differ by 10 dB."""
         cn0_dbhz = sight.signals.epoch.cn0_dbhz
         strongest = sorted(cn0_dbhz[cn0_dbhz > 0].tolist())[-3:]
         if len(strongest) < 3:
@@ -63,22 +70,22 @@ class LearntNoise:
         if not self.has_cn0:
             self._level_dbhz = level_dbhz
         rising = level_dbhz > self._level_dbhz
-        gain = self._gain(_LEVEL_RISE_S) if rising else 1 - math.exp(-dt_s / _LEVEL_FALL_S)
+        gain = self._gain(_LEVEL_RISE_S) if rising else 1 - math.exp(-self._dt_s / _LEVEL_FALL_S)
         self._level_dbhz += gain * (level_dbhz - self._level_dbhz)
 
-    def range_rate_sigma_mps(self, sight: Sight, config: Config) -> np.ndarray:
+    def range_rate_sigma_mps(self) -> np.ndarray:
         return (
-            config.range_rate_sigma_mps * self.rate_scale * self._factor(sight, config, RANGE_RATE_DECADE_DB)
+            self._config.range_rate_sigma_mps * self.rate_scale * self._weighting.factor(RANGE_RATE_DECADE_DB)
         )
 
-    def carrier_sigma_m(self, sight: Sight, config: Config) -> np.ndarray:
-        return _CARRIER_SIGMA_M * self._factor(sight, config, _CARRIER_DECADE_DB)
+    def carrier_sigma_m(self) -> np.ndarray:
+        return _CARRIER_SIGMA_M * self._weighting.factor(_CARRIER_DECADE_DB)
 
-    def pseudorange_error_m(self, sight: Sight, config: Config) -> tuple[np.ndarray, np.ndarray]:
+    def pseudorange_error_m(self) -> tuple[np.ndarray, np.ndarray]:
         """Each pseudorange's expected delay and its sigma."""
-        clear_m = config.pseudorange_sigma_m * self.code_scale
-        hint = np.sqrt(1 + _DOPPLER_HINT * self._doppler_misfit[sight.signals.epoch.satellite])
-        sigma_m = clear_m * hint * self._factor(sight, config, _CODE_DECADE_DB)
+        clear_m = self._config.pseudorange_sigma_m * self.code_scale
+        hint = np.sqrt(1 + _DOPPLER_HINT * self._doppler_misfit[self._satellite])
+        sigma_m = clear_m * hint * self._weighting.factor(_CODE_DECADE_DB)
         lateness = _LATENESS * min(1.0, self._late_share / _STREET_SHARE)
         return lateness * np.maximum(sigma_m - 2 * clear_m, 0.0), sigma_m
 
@@ -103,10 +110,6 @@ class LearntNoise:
         if len(residual_sigmas) >= _FEWEST_TO_LEARN:
             spread = median(abs(residual_sigmas)) / _CODE_MEDIAN
             self.code_scale = self._rescaled(self.code_scale, spread, _CODE_SCALES)
-
-    def _factor(self, sight: Sight, config: Config, decade_db: float) -> np.ndarray:
-        level_dbhz = self._level_dbhz if self.has_cn0 else REFERENCE_DBHZ
-        return noise_factor(sight, config.weighting, decade_db, level_dbhz)
 
     def _gain(self, memory_s: float) -> float:
         """Of a running mean, which at first is the plain mean of all that has been seen."""

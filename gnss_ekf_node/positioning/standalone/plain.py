@@ -16,7 +16,7 @@ from ..reporting import LocalMotion, local_motion, sky_of, true_time_ns
 from ..sight import Sight
 from ..sky_model import Signals
 from ..solution import Fault, FaultKind, Solution, Status
-from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
+from ..weighting import RANGE_RATE_DECADE_DB, Weighting
 from .selection import delay_group
 from .snapshot import Snapshot
 from .step import Step
@@ -100,13 +100,14 @@ class PlainEstimator:
     def _update(self, step: Step) -> None:
         sight, config = step.sight, self.config
         self._add_group_biases(sight)
-        factor = noise_factor(sight, config.weighting, RANGE_RATE_DECADE_DB)
+        weighting = Weighting(sight, config.weighting)
+        factor = weighting.factor(RANGE_RATE_DECADE_DB)
         measured, rows = self._range_rate_rows(sight, config.range_rate_sigma_mps * factor)
         if len(measured):
             findings = self._take(step, rows, self._test, FaultKind.DRIFT_JUMP, dynamics=True)
             step.note(findings, FaultKind.DOPPLER, measured)
 
-        noise_m = config.pseudorange_sigma_m * noise_factor(sight, config.weighting)
+        noise_m = config.pseudorange_sigma_m * weighting.factor()
         rows = self._pseudorange_rows(sight, np.hypot(noise_m, _MODEL_SIGMA_M))
         findings = self._take(step, rows, self._test, FaultKind.CLOCK_JUMP, dynamics=not len(measured))
         step.note_pseudoranges(findings, rows.variance)

@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...arrays import count_distinct, first_of_each, median
-from ...estimation.clock import ClockModel
+from ...estimation.clock import CLOCK, ClockModel
 from ...estimation.filter import Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
+from ...estimation.motion.base import motion_states
+from ...estimation.narrow import NarrowPrediction, condensed
 from ...estimation.processes import remember
 from ...estimation.quality import FaultTest
 from ...estimation.robust import RobustFit, cauchy, reweight
@@ -100,7 +102,7 @@ class RobustEstimator(PlainEstimator):
     def _update(self, step: Step) -> None:
         self._add_group_biases(step.sight)
         self._lasting.follow(step.sight)
-        self._noise.advance(step.sight, step.dt_s)
+        self._noise.advance(step.sight, step.dt_s, self.config)
         has_rates = self._update_range_rates(step)
         has_carriers = self._update_carriers(step, test_dynamics=not has_rates)
         stopped = bool(self._stops and step.dt_s and self._stops.hold(step.dt_s))
@@ -111,12 +113,11 @@ class RobustEstimator(PlainEstimator):
             self._easing.take(correction_m, step.dt_s, speed_mps, carried=has_carriers or stopped)
 
     def _update_range_rates(self, step: Step) -> bool:
-        measured, rows = self._range_rate_rows(
-            step.sight, self._noise.range_rate_sigma_mps(step.sight, self.config)
-        )
+        measured, rows = self._range_rate_rows(step.sight, self._noise.range_rate_sigma_mps())
         if not len(measured):
             return False
-        fit = reweight(rows, self.filter.predicted_covariance(rows), _RATE_INFLATION)
+        states = np.concatenate([motion_states(self.filter), self.filter.index(CLOCK)[1:]])
+        fit = reweight(rows, NarrowPrediction.of(self.filter, rows, states), _RATE_INFLATION)
         satellite = step.sight.signals.epoch.satellite[measured]
         if self._test:
             fit = self._with_manoeuvre(step, fit, count_distinct(satellite))
@@ -126,7 +127,7 @@ class RobustEstimator(PlainEstimator):
         residual_sigmas = fit.residual / np.sqrt(rows.variance)
         # Where many range rates are off, those that fit are less to be trusted too.
         doubt = (1 + misfit(residual_sigmas)) * max(1.0, _RATE_LASTS_S / (step.dt_s or _RATE_LASTS_S))
-        rows = Rows(rows.jacobian, rows.innovation, fit.variance * doubt)
+        rows = condensed(Rows(rows.jacobian, rows.innovation, fit.variance * doubt), states)
         self._take(step, rows, self._jump_test, FaultKind.DRIFT_JUMP, dynamics=True)
         self._noise.learn_range_rates(residual_sigmas, satellite, self._speed_mps)
         return True
@@ -148,7 +149,7 @@ class RobustEstimator(PlainEstimator):
         if not self._carrier:
             return False
         noted = len(step.faults)
-        rows = self._carrier.sound_rows(step, self._noise.carrier_sigma_m(step.sight, self.config))
+        rows = self._carrier.sound_rows(step, self._noise.carrier_sigma_m())
         if not self._test:
             del step.faults[noted:]
         if rows is not None:
@@ -157,7 +158,7 @@ class RobustEstimator(PlainEstimator):
 
     def _update_pseudoranges(self, step: Step, speed_mps: float, test_dynamics: bool) -> None:
         sight = step.sight
-        delay_m, sigma_m = self._noise.pseudorange_error_m(sight, self.config)
+        delay_m, sigma_m = self._noise.pseudorange_error_m()
         lasting = self._lasting.jacobian(sight, sigma_m)
         H, innovation_m, variance_m2 = self._pseudorange_rows(sight, sigma_m)
         variance_m2 += _BETWEEN_BANDS_M**2 * ~first_of_each(sight.signals.epoch.satellite)

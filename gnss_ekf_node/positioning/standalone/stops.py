@@ -6,7 +6,7 @@ import numpy as np
 
 from ...estimation.filter import Filter, Rows
 from ...estimation.motion import POSITION, VELOCITY
-from ...estimation.robust import innovation_covariance
+from ...estimation.robust import FullPrediction
 from .carrier import PREVIOUS_POSITION
 
 _SLOW_MPS = 0.25
@@ -41,7 +41,7 @@ class Stops:
         spread = predicted.diagonal().tolist()
         if sum(spread[:3]) > _KNOWN_VELOCITY_MPS**2 and sum(spread[3:]) > (_KNOWN_STEP_MPS * dt_s) ** 2:
             return False
-        weight = np.linalg.inv(innovation_covariance(predicted, rows.variance))
+        weight = FullPrediction(predicted).weight(rows.variance)
         still = motion @ weight @ motion < _STILL_LIMIT
         # Too slow to see in one epoch, a creeping robot shows in the sum of many.
         if still or self._creep_weight:

@@ -1,0 +1,41 @@
+"""The shortcuts for rows of a few states give what the full algebra gives."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from gnss_ekf_node.estimation import Filter, Rows, Transition
+from gnss_ekf_node.estimation.narrow import NarrowPrediction, condensed
+from gnss_ekf_node.estimation.robust import cauchy, reweight
+
+STATES = np.array([4, 0, 7])
+
+
+def problem(seed, count):
+    random, filter = np.random.default_rng(seed), Filter()
+    filter.add("x", np.zeros(9), 1.0)
+    filter.predict(Transition(np.arange(9), 0.0, np.ones(9), random.normal(size=(9, 9))))
+    jacobian = np.zeros((count, 9))
+    jacobian[:, STATES] = random.normal(size=(count, 3))
+    return filter, Rows(jacobian, random.standard_cauchy(count), random.uniform(0.01, 4, count))
+
+
+@given(st.integers(0, 1000), st.integers(1, 40))
+def test_the_robust_fit_is_the_same(seed, count):
+    filter, rows = problem(seed, count)
+    full = reweight(rows, filter.predicted_covariance(rows), cauchy(1.5))
+    narrow = reweight(rows, NarrowPrediction.of(filter, rows, STATES), cauchy(1.5))
+    for name in ("variance", "residual", "statistic", "weight"):
+        assert_allclose(getattr(narrow, name), getattr(full, name), rtol=1e-6, atol=1e-8)
+
+
+@given(st.integers(0, 1000), st.integers(13, 40))
+def test_condensed_rows_make_the_same_update(seed, count):
+    (full, rows), (narrow, _) = problem(seed, count), problem(seed, count)
+    few = condensed(rows, STATES)
+    full.update(rows)
+    narrow.update(few)
+    assert len(few.variance) == 3
+    assert_allclose(narrow.mean, full.mean, rtol=1e-8, atol=1e-9)
+    assert_allclose(narrow.covariance, full.covariance, atol=1e-9)
