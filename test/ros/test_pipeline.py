@@ -168,8 +168,7 @@ def test_as_the_satellites_go_the_covariance_grows_and_then_the_fix_ends(estimat
     statuses = [Status.STANDALONE, *[Status.COASTING] * 5, *[None] * 4]
     assert [solution and solution.status for solution in after] == statuses
     assert estimator == "plain" or after[0].hpl_m > full.hpl_m
-    # Four carriers hold the robust filter's position for an epoch, and its lasting errors do not change.
-    growing = (full, *after[:6]) if estimator == "plain" else after[:6]
+    growing = (full, *after[:6])
     assert min(np.diff([each.position_covariance_enu_m2.trace() for each in growing])) > 0
     assert_report(bench.reports()["solution"], Level.WARN, "tracks no satellite")
 

@@ -164,18 +164,19 @@ class PlainEstimator:
         motion = self._motion.jumps(self.filter, step.dt_s, step.sight.site.rot_enu_from_ecef)
         return np.concatenate([directions, motion], axis=1)
 
-    def _motion_estimate(self) -> LocalMotion:
+    def _motion_estimate(self, satellites: int) -> LocalMotion:
         return local_motion(self.filter)
 
     def _solution(self, step: Step) -> Solution:
         bias_m, drift_mps = self.filter[CLOCK].tolist()
+        sky = sky_of(step.sight, step.used)
         return Solution(
             true_time_ns(self.time_ns, bias_m),
             Status.STANDALONE if np.count_nonzero(step.used) else Status.COASTING,
-            *self._motion_estimate(),
+            *self._motion_estimate(len(sky.satellite)),
             clock_bias_m=bias_m,
             clock_drift_mps=drift_mps,
-            sky=sky_of(step.sight, step.used),
+            sky=sky,
             faults=tuple(step.faults),
             test_ratio=step.test_ratio,
         )

@@ -46,6 +46,7 @@ _LEFT_OUT_SIGMAS = 10.0
 # and the broadcast frame, the antenna and the tides move the position with no residual at all.
 _MISFIT_GAIN_ENU = np.array([0.7, 0.7, 2.0])  # late signals all come from above, so height suffers most
 _BLIND_GAIN = 6.0  # without C/N0, many more reflections pass for sound signals
+_UNCHECKED_GAIN = 0.2  # for each satellite short of those that can check one another
 _UNSEEN_M2 = np.diag([0.6, 0.6, 1.2]) ** 2
 _VELOCITY_GAIN = 1.7
 
@@ -207,11 +208,12 @@ class RobustEstimator(PlainEstimator):
         )
         return fit, centre_m
 
-    def _motion_estimate(self) -> LocalMotion:
-        site, velocity_mps, position_m2, velocity_m2ps2 = super()._motion_estimate()
+    def _motion_estimate(self, satellites: int) -> LocalMotion:
+        site, velocity_mps, position_m2, velocity_m2ps2 = super()._motion_estimate(satellites)
         blind = _BLIND_GAIN if self.config.weighting == "elevation" or not self._noise.has_cn0 else 1.0
         stretch = np.sqrt(1 + _MISFIT_GAIN_ENU * (blind * self._noise.code_misfit))
         position_m2 = position_m2 * (stretch[:, None] * stretch) + _UNSEEN_M2
+        position_m2 *= 1 + _UNCHECKED_GAIN * max(0, FEWEST_SATELLITES - satellites)
         if np.count_nonzero(outstanding_m := self._easing.outstanding_enu_m):
             site = Site.at(site.position_ecef_m - outstanding_m @ site.rot_enu_from_ecef)
             position_m2 += outstanding_m[:, None] * outstanding_m
