@@ -34,11 +34,12 @@ demo: $(VENV)/run.done
 	@$(BIN)/gnss-ekf demo $${INPUT:+"$$INPUT"}
 
 # A sourced ROS 2 brings pytest plugins that were written for an older pytest.
+# Three workers suit two cores, since the node's tests mostly wait.
 test: $(VENV)/test.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 3 --dist loadgroup
 
 bench: $(VENV)/test.done
 	$(BIN)/python -m benchmarks

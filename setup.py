@@ -33,7 +33,7 @@ setup(
         "hatanaka": ["hatanaka"],
         "plot": ["matplotlib"],
         # colcon picks its test runner from this list. The last four are the tests' oracles.
-        "test": ["pytest", "hypothesis", "filterpy", "pyrtcm", "pyrtklib5", "pyubx2"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "filterpy", "pyrtcm", "pyrtklib5", "pyubx2"],
         # Pinned, so that a new rule does not fail unchanged code.
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"],
     },
