@@ -12,7 +12,10 @@ ROS ?= auto
 SOURCED := $(if $(filter auto,$(ROS)),$(shell $(PYTHON) -c "import rclpy" 2>/dev/null && echo sourced))
 VENV ?= .venv$(if $(SOURCED),-sourced-$(ROS_DISTRO),$(addprefix -,$(filter-out auto,$(ROS))))
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(VENV)/constraints.txt
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	--constraint $(VENV)/constraints.txt
+# Most of what is installed is never imported. The rest is compiled once, on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 RUN_WHEELS = rclpy rmw-fastrtps-cpp diagnostic-msgs geometry-msgs nav-msgs rosgraph-msgs sensor-msgs \
 	std-msgs std-srvs
@@ -34,12 +37,12 @@ demo: $(VENV)/run.done
 	@$(BIN)/gnss-ekf demo $${INPUT:+"$$INPUT"}
 
 # A sourced ROS 2 brings pytest plugins that were written for an older pytest.
-# Three workers suit two cores, since the node's tests mostly wait.
+# More workers than a small machine has cores, since the node's tests mostly wait.
 test: $(VENV)/test.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 3 --dist loadgroup
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 4 --dist loadgroup
 
 bench: $(VENV)/test.done
 	$(BIN)/python -m benchmarks

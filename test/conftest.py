@@ -13,9 +13,11 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker for each folder: its tests share solved recordings, and no two race for a DDS domain."""
+    """One worker for each folder, whose tests share solved recordings."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(item.path.relative_to(Path(__file__).parent).parts[0]))
+        folder = item.path.relative_to(Path(__file__).parent).parts[0]
+        builds_drivers = (folder, item.path.name) == ("ros", "test_drivers.py")  # as long as all the rest
+        item.add_marker(pytest.mark.xdist_group("drivers" if builds_drivers else folder))
 
 
 @pytest.fixture(scope="session")
