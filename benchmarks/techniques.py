@@ -2,17 +2,20 @@
 
 import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from statistics import geometric_mean
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 from gnss_ekf_node import Config, Navigator, read
 from gnss_ekf_node.cli.report.reference import read_reference
+from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.records import Record
+from gnss_ekf_node.positioning.weighting import REFERENCE_DBHZ
 
 from .harness import DATA, about, print_table
 
@@ -22,7 +25,12 @@ CITY = [
 ]  # fmt: skip
 ROBOTS = ["utias-robot-a", "utias-robot-c"]
 OPEN = ["pasa-scoa-ppp-pair", "geonet-rinex2-pair", "fujisawa-drive-rtk", *ROBOTS]
+HALTING = "hk-tst-2021"
+AT_REST_M = 0.05
 CHI_SQUARE_95_2D = 5.991
+FIXED_LEVEL = {"noise.LearntNoise._reference_dbhz": lambda _: REFERENCE_DBHZ}
+NO_STOPS = {"stops.Stops.hold": lambda *_: False}
+WEAK_ANTENNA_DB = 8.0
 # Parameters, or with a dot, names inside positioning.standalone and what replaces them.
 WITHOUT: dict[str, dict[str, Any]] = {
     "nothing: the default": {},
@@ -30,10 +38,11 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "knowing that reflections are late": {"robust._CODE_INFLATION": np.square, "noise._LATENESS": 0},
     "reweighting the Doppler": {"robust._RATE_INFLATION": np.zeros_like},
     "learnt noise": {"noise.LearntNoise._rescaled": lambda *_: 1.0, "noise._DOPPLER_HINT": 0},
-    "learnt signal level": {"noise._ZENITH_GAIN_DB": np.nan},
+    "learnt signal level": FIXED_LEVEL,
     "the clock's test and loosening": {"clock_watch.ClockWatch.jump_m": lambda *_: 0.0},
     "carrier differences": {"use_carrier": False},
-    "stops": {"stops.Stops.hold": lambda *_: False},
+    "stops": NO_STOPS,
+    "carrier differences and stops": {"use_carrier": False} | NO_STOPS,
     "easing": {"easing.Easing.take": lambda *_, **__: None},
     "the second band": {"bands": "primary"},
     "states for lasting errors": {"lasting.LastingErrors.jacobian": lambda self, *_: 0 * self._filter.mean},
@@ -50,9 +59,21 @@ def records(recording: str) -> list[Record]:
     return list(read(*paths, date=day, preload=not description["nav"]))
 
 
-def figures(recording: str, config: Config) -> tuple[float, float, float]:
-    """95th percentiles of the horizontal error and of its change in ten epochs; % inside the ellipse."""
-    solutions = list(Navigator(config).run(records(recording)))
+class Figures(NamedTuple):
+    """Horizontal. The metres are 95th percentiles."""
+
+    error_m: float
+    ten_epochs_m: float  # the error's change over ten epochs
+    at_rest_m: float  # the same, where the reference stands still
+    inside_pct: float
+
+
+def figures(recording: str, config: Config, loss_db: float = 0.0) -> Figures:
+    weakened = (
+        replace(each, cn0_dbhz=each.cn0_dbhz - loss_db) if isinstance(each, Epoch) else each
+        for each in records(recording)
+    )
+    solutions = list(Navigator(config).run(weakened))
     reference = read_reference(DATA / recording / about(recording)["truth"])
     true_m = reference.at(np.array([each.time_ns / 1e9 for each in solutions]))
     error_m = np.array(
@@ -60,29 +81,39 @@ def figures(recording: str, config: Config) -> tuple[float, float, float]:
     )
     weight = np.linalg.inv([each.position_covariance_enu_m2[:2, :2] for each in solutions])
     nees = np.einsum("ni,nij,nj->n", error_m, weight, error_m)
-    h95_m, step95_m = (
-        np.nanpercentile(np.hypot(*each.T), 95) for each in (error_m, error_m[10:] - error_m[:-10])
+    change_m = error_m[10:] - error_m[:-10]
+    at_rest = np.linalg.norm(true_m[10:] - true_m[:-10], axis=1) < AT_REST_M
+    return Figures(
+        *(_percentile95(each) for each in (error_m, change_m, change_m[at_rest])),
+        100 * np.mean(nees[np.isfinite(nees)] < CHI_SQUARE_95_2D),
     )
-    return h95_m, step95_m, 100 * np.mean(nees[np.isfinite(nees)] < CHI_SQUARE_95_2D)
 
 
-def row(changes: dict[str, Any]) -> list[str]:
+def _percentile95(vectors: np.ndarray) -> float:
+    return np.nanpercentile(np.hypot(*vectors.T), 95) if len(vectors) else np.nan
+
+
+def row(changes: dict[str, Any], loss_db: float = 0.0) -> list[str]:
     config = Config(**{name: value for name, value in changes.items() if "." not in name})
     with ExitStack() as stack:
         for name in filter(lambda name: "." in name, changes):
             stack.enter_context(patch(f"gnss_ekf_node.positioning.standalone.{name}", changes[name]))
-        found = {recording: figures(recording, config) for recording in CITY + OPEN}
+        found = {recording: figures(recording, config, loss_db) for recording in CITY + OPEN}
     return [
-        *(f"{geometric_mean(found[recording][0] for recording in group):.2f}" for group in (CITY, OPEN)),
-        f"{max(found[recording][1] for recording in ROBOTS):.2f}",
-        f"{min(each[2] for each in found.values()):.0f}",
+        *(f"{geometric_mean(found[name].error_m for name in group):.2f}" for group in (CITY, OPEN)),
+        f"{max(found[name].ten_epochs_m for name in ROBOTS):.2f}",
+        f"{found[HALTING].at_rest_m:.2f}",
+        f"{min(each.inside_pct for each in found.values()):.0f}",
     ]
 
 
 def main() -> None:
     logging.disable(logging.WARNING)
-    header = ["without", "city 95 % m", "open 95 % m", "robots' 10 s, m", "least in ellipse %"]
-    print_table([header, *([technique, *row(changes)] for technique, changes in WITHOUT.items())])
+    header = ["without", "city, m", "open, m", "robots' 10 s, m", "at rest 10 s, m", "least in ellipse, %"]
+    rows = [[technique, *row(changes)] for technique, changes in WITHOUT.items()]
+    for technique, changes in [("nothing", {}), ("learnt signal level", FIXED_LEVEL)]:
+        rows.append([f"{technique}, signals {WEAK_ANTENNA_DB:.0f} dB weaker", *row(changes, WEAK_ANTENNA_DB)])
+    print_table([header, *rows])
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The standalone solution on real recordings, whole and with faults put in."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -51,6 +53,14 @@ def test_city_errors_are_small_and_inside_what_is_published(data, name, h95_m):
     levels_m = np.array([(each.hpl_m or np.nan, each.vpl_m or np.nan) for each in solutions])
     assert np.isfinite(levels_m).mean() > 0.9
     assert not (np.column_stack([horizontal(errors_m), abs(errors_m[:, 2])]) > levels_m).any()
+
+
+@pytest.mark.parametrize(
+    ("name", "gain_db", "h95_m"), [("hk-tst-2021", -8.0, 3.0), ("fujisawa-drive-rtk", 0.0, 0.7)]
+)
+def test_a_weak_or_a_strong_antenna_does_not_spoil_the_weights(data, name, gain_db, h95_m):
+    records = edited(records_of(data / name), lambda _, e: replace(e, cn0_dbhz=e.cn0_dbhz + gain_db))
+    assert np.nanpercentile(horizontal(recorded_errors(data / name, solve(records))), 95) < h95_m
 
 
 @pytest.mark.parametrize("name", ["hk-tst-2021", "hk-whampoa-2021"])

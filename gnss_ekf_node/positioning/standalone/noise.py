@@ -16,6 +16,7 @@ _CARRIER_DECADE_DB = 20.0
 _CARRIER_SIGMA_M = 0.005
 # A signal at the zenith is about this much stronger than the mean of the three strongest.
 _ZENITH_GAIN_DB = 3.0
+_CLEAR_SPAN_DB = 8.0  # an antenna's gain falls by about this much from the zenith to a low satellite
 _LEVEL_RISE_S, _LEVEL_FALL_S = 10.0, 300.0
 # Limits of the learnt scales. The code's upper one is low, for a wrong position must not pass for noise.
 _CODE_SCALES = 0.4, 1.0
@@ -56,9 +57,13 @@ class LearntNoise:
         self._epochs += 1
         self._dt_s, self._config, self._satellite = dt_s, config, sight.signals.epoch.satellite
         self._follow_level(sight)
-        self._weighting = Weighting(
-            sight, config.weighting, self._level_dbhz if self.has_cn0 else REFERENCE_DBHZ
-        )
+        self._weighting = Weighting(sight, config.weighting, self._reference_dbhz())
+
+    def _reference_dbhz(self) -> float:
+        """The strength that counts as clear: the usual one, unless this receiver's level rules it out."""
+        if not self.has_cn0:
+            return REFERENCE_DBHZ
+        return min(max(REFERENCE_DBHZ, self._level_dbhz - _CLEAR_SPAN_DB), self._level_dbhz)
 
     def _follow_level(self, sight: Sight) -> None:
         """The strength of this receiver's clear signals: antennas and cables differ by 10 dB."""
