@@ -1,13 +1,14 @@
 import csv
+import fcntl
 import json
 import os
 import pty
 import re
 import signal
+import struct
 import subprocess
 import sys
 import termios
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -197,8 +198,7 @@ def test_start_up_loads_no_heavy_library(log):
 
 def test_a_terminal_gets_a_progress_bar(log):
     ours, terminal = pty.openpty()
-    with suppress(AttributeError):
-        termios.tcsetwinsize(terminal, (24, 80))
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     subprocess.run([*SOLVE, log, "-o", os.devnull], stderr=terminal, check=True, **PROCESS)
     os.close(terminal)
     assert b"solving   0%" in os.read(ours, 4096)
