@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gnss_ekf_node.formats.bag_writer import TimedMessage, timed_messages
 from gnss_ekf_node.formats.drivers.ublox_dgnss import RAWX
+from gnss_ekf_node.formats.timed_messages import TimedMessage, timed_messages
 from gnss_ekf_node.ros import topics
 from gnss_ekf_node.ros.environment import NO_ROS, has_ros, private_network, stop_node
 from gnss_ekf_node.simulation.drive import simulate

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..formats.bag_writer import DRIVER_CHOICES, STORAGES, timed_messages, write_bag
+from ..formats.bag_writer import STORAGES, write_bag
+from ..formats.timed_messages import DRIVER_CHOICES, timed_messages
 from .options import add_date
 
 

@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ..formats.bag_writer import message_topics, timed_messages
 from ..formats.reader import read
+from ..formats.timed_messages import message_topics, timed_messages
 from ..gnss import gps_time
 from ..gnss.frames import Site
 from ..gnss.signals import satellite_name

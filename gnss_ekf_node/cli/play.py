@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.bag_writer import DRIVER_CHOICES, message_topics, timed_messages
+from ..formats.timed_messages import DRIVER_CHOICES, message_topics, timed_messages
 from ..ros.environment import NO_ROS, has_ros, playable_driver
 from .options import add_date
 

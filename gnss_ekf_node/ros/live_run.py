@@ -10,9 +10,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import NavSatFix, NavSatStatus, TimeReference
 
 from ..errors import InputError
-from ..formats.bag_writer import TimedMessage
 from ..formats.drivers import BYTE_TYPES
 from ..formats.drivers.byte_stream import CORRECTION_TOPIC, RAW_TOPIC
+from ..formats.timed_messages import TimedMessage
 from ..gnss.gps_time import SECOND_NS, from_unix
 from . import topics
 from .endpoints import subscribe_to

@@ -16,7 +16,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from ..errors import InputError
-from ..formats.bag_writer import TimedMessage
+from ..formats.timed_messages import TimedMessage
 from ..gnss.gps_time import SECOND_NS
 from .context import executor_for, ros_context
 from .endpoints import INPUT_DEPTH, message_class, publish_on, subscribe_to

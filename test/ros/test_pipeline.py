@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from gnss_ekf_node import Config, InputError, read
-from gnss_ekf_node.formats.bag_writer import timed_messages
 from gnss_ekf_node.formats.drivers import LAYOUTS
 from gnss_ekf_node.formats.drivers.byte_stream import BYTE_ARRAY
 from gnss_ekf_node.formats.drivers.ublox_dgnss import RAWX
+from gnss_ekf_node.formats.timed_messages import timed_messages
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_calendar, to_unix
 from gnss_ekf_node.positioning.solution import Status
