@@ -1,5 +1,6 @@
 """Shortcuts for many measurements of a few states, as a hundred range rates are of one velocity."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +33,23 @@ class NarrowPrediction(NamedTuple):
         return (identity(len(variance)) - self.jacobian @ gain) / variance[:, None]
 
 
-def condensed(rows: Rows, states: np.ndarray) -> Rows:
-    """As many rows as there are states, which update the filter exactly as all would."""
+def condensed(rows: Rows, states: np.ndarray, least_ratio: float = 4.0) -> Rows:
+    """As many rows as there are states, which update the filter exactly as all would.
+
+    With no more than `least_ratio` rows for each state, the factorisation does not pay.
+    """
     count = len(states)
-    if len(rows.variance) <= 4 * count:  # too few to pay for the factorisation
+    if len(rows.variance) <= least_ratio * count:
         return rows
     whitened = np.concatenate([rows.jacobian.take(states, 1), rows.innovation[:, None]], axis=1)
-    triangle = np.asarray(np.linalg.qr(whitened / np.sqrt(rows.variance)[:, None], mode="r"))
+    # R lies in the raw result's triangle. numpy takes longer to cut it out than to factorise.
+    raw, _ = np.linalg.qr(whitened / np.sqrt(rows.variance)[:, None], mode="raw")
+    triangle = raw.T[:count] * _upper_mask(count)
     jacobian = np.zeros((count, rows.jacobian.shape[1]))
-    jacobian[:, states] = triangle[:count, :count]
-    return Rows(jacobian, triangle[:count, count], np.ones(count))
+    jacobian[:, states] = triangle[:, :count]
+    return Rows(jacobian, triangle[:, count], np.ones(count))
+
+
+@lru_cache(maxsize=32)
+def _upper_mask(count: int) -> np.ndarray:
+    return np.triu(np.ones((count, count + 1)))

@@ -69,6 +69,8 @@ def _single_bytes(chunks: Chunks) -> Chunks:
 def _with_line_feeds(text: bytes) -> bytes:
     if b"\r" not in text:
         return text
+    if b"\r" not in (usual := text.replace(b"\r\n", b"\n")):
+        return usual
     # Two returns before a line feed: a file converted for Windows twice.
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 

@@ -39,16 +39,17 @@ class KalmanForm(Form):
 
     def update(self, jacobian: np.ndarray, variance: np.ndarray) -> Gain:
         P, H = self._covariance, jacobian
-        cross = P @ H.T
-        S = H @ cross
+        # Written for K', since BLAS is slower when the second factor is the transposed one.
+        HP = H @ P
+        S = HP @ H.T
         S.reshape(-1)[:: len(S) + 1] += variance
         weight = np.linalg.inv(S)
-        K = cross @ weight
+        Kt = weight.T @ HP
         # (I - KH) P (I - KH)' + K R K', multiplied out so that no product is n by n by n.
-        P = P - K @ cross.T
-        P -= (P @ H.T - K * variance) @ K.T
-        self._covariance = (P + P.T) / 2
-        return Gain(K, weight)
+        P = P - HP.T @ Kt
+        P -= Kt.T @ (H @ P - variance[:, None] * Kt)
+        self._covariance = (P + P.T) * 0.5
+        return Gain(Kt.T, weight)
 
     def rearrange(self, kept: np.ndarray, fresh_sigma: np.ndarray) -> None:
         require_prior(fresh_sigma)

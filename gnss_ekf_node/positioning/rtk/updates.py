@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.narrow import condensed
 from ...estimation.quality import FaultTest, Findings
 from ...estimation.robust import Inflation, cauchy, reweight
 
@@ -34,22 +35,14 @@ def robust_update(
     fit = reweight(rows, filter.predicted_covariance(rows), inflation, _ITERATIONS)
     findings = fit.outliers(test) if test else Findings()
     outliers = np.array(findings.outliers, int)
-    weight = news / fit.variance
-    weight[outliers] = 0.0
-    filter.update(_condensed(rows, weight))
+    sound = np.ones(len(fit.variance), bool)
+    sound[outliers] = False
+    involved = np.flatnonzero(rows.jacobian.any(axis=0))  # on a short baseline, a fifth as many as the rows
+    taken = Rows(rows.jacobian, rows.innovation, fit.variance / news).select(sound)
+    filter.update(condensed(taken, involved, least_ratio=1.0))
     redundancy = fit.weighed_variance * fit.weight.diagonal()
     error = fit.residual / np.sqrt(np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan))
     return Outcome(findings, outliers, error)
-
-
-def _condensed(rows: Rows, weight: np.ndarray) -> Rows:
-    """The same information in at most as many rows as it has states: on a short baseline, a fifth as many."""
-    involved = np.flatnonzero(rows.jacobian.any(axis=0))
-    whitened = np.column_stack([rows.jacobian[:, involved], rows.innovation]) * np.sqrt(weight)[:, None]
-    triangle = np.asarray(np.linalg.qr(whitened, mode="r"))[: len(involved)]
-    H = np.zeros((len(triangle), rows.jacobian.shape[1]))
-    H[:, involved] = triangle[:, :-1]
-    return Rows(H, triangle[:, -1], np.ones(len(H)))
 
 
 def loosen(filter: Filter, noise_root: np.ndarray) -> None:
