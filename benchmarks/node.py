@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from gnss_ekf_node.formats.bags.timed_messages import TimedMessage, timed_messages
 from gnss_ekf_node.formats.drivers.ublox_dgnss import RAWX
-from gnss_ekf_node.formats.timed_messages import TimedMessage, timed_messages
 from gnss_ekf_node.ros import topics
 from gnss_ekf_node.ros.environment import NO_ROS, has_ros, private_network, stop_node
 from gnss_ekf_node.simulation.drive import simulate
@@ -24,7 +24,7 @@ from gnss_ekf_node.simulation.drive import simulate
 from .harness import ROOT, print_table, skip
 
 if TYPE_CHECKING:
-    from gnss_ekf_node.ros.player import Player
+    from gnss_ekf_node.ros.replay.player import Player
 
 RATE_HZ = 20
 SIGNALS = 100
@@ -84,7 +84,7 @@ def _measure(words: list[str], opening: list[TimedMessage], epochs: list[TimedMe
     from sensor_msgs.msg import NavSatFix
 
     from gnss_ekf_node.ros.endpoints import subscribe_to
-    from gnss_ekf_node.ros.player import open_player
+    from gnss_ekf_node.ros.replay.player import open_player
 
     heard: list[tuple[float, int]] = []
     process = subprocess.Popen([sys.executable, "-m", *words], cwd=ROOT)

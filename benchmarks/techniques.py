@@ -15,7 +15,7 @@ from gnss_ekf_node import Config, Navigator, read
 from gnss_ekf_node.cli.report.reference import read_reference
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.records import Record
-from gnss_ekf_node.positioning.weighting import REFERENCE_DBHZ
+from gnss_ekf_node.positioning.stochastic.weighting import REFERENCE_DBHZ
 
 from .harness import DATA, about, print_table
 

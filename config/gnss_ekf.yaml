@@ -23,7 +23,7 @@
     systems: "GRECJ"
 
     # Bands for the standalone solution: all, or the primary one (L1, E1, B1) alone. Choices: all,
-    # primary.
+    # primary. Modes: standalone.
     bands: "all"
 
     # Satellites below this are left out. Range: 0 to 60 deg. May change while the node runs.
@@ -39,7 +39,7 @@
     mode: "auto"
 
     # robust adds reweighting, learnt noise, carrier phase and lasting errors to the plain 8-state
-    # filter. Choices: robust, plain.
+    # filter. Choices: robust, plain. Modes: standalone.
     estimator: "robust"
 
     # How the covariance is kept. All forms give the same answer. Choices: kalman, square_root, ud,
@@ -65,23 +65,24 @@
     # ---- Clock ---------------------------------------------------------------------------------------
 
     # The receiver's oscillator; allan takes clock_h0 and clock_h_minus2, and psd takes clock_sf and
-    # clock_sg. Choices: tcxo_low, tcxo_high, ocxo, rubidium, caesium, allan, psd. May change while the
-    # node runs.
+    # clock_sg. Choices: tcxo_low, tcxo_high, ocxo, rubidium, caesium, allan, psd. Modes: standalone.
+    # May change while the node runs.
     clock_model: "tcxo_low"
 
-    # Allan coefficient of white frequency noise. Range: 0 to 1e-10 s. May change while the node runs.
+    # Allan coefficient of white frequency noise. Range: 0 to 1e-10 s. Modes: standalone. May change
+    # while the node runs.
     clock_h0: 2.0e-19
 
-    # Allan coefficient of random-walk frequency noise. Range: 1e-36 to 1e-10 1/s. May change while the
-    # node runs.
+    # Allan coefficient of random-walk frequency noise. Range: 1e-36 to 1e-10 1/s. Modes: standalone.
+    # May change while the node runs.
     clock_h_minus2: 2.0e-20
 
-    # Spectral density S_f of the clock bias's noise. Range: 0 to 1e+08 m^2/s. May change while the node
-    # runs.
+    # Spectral density S_f of the clock bias's noise. Range: 0 to 1e+08 m^2/s. Modes: standalone. May
+    # change while the node runs.
     clock_sf: 0.009
 
-    # Spectral density S_g of the clock drift's noise. Range: 1e-18 to 1e+08 m^2/s^3. May change while
-    # the node runs.
+    # Spectral density S_g of the clock drift's noise. Range: 1e-18 to 1e+08 m^2/s^3. Modes: standalone.
+    # May change while the node runs.
     clock_sg: 0.0355
 
     # ---- Measurements --------------------------------------------------------------------------------
@@ -89,7 +90,7 @@
     # Use range rates. May change while the node runs.
     use_doppler: true
 
-    # Use the carrier's change between epochs in the robust standalone solution.
+    # Use the carrier's change between epochs in the robust standalone solution. Modes: standalone.
     use_carrier: true
 
     # What a signal's noise depends on. Without C/N0, elevation is used. Choices: elevation, cn0, both.
@@ -119,17 +120,20 @@
 
     # ---- RTK -----------------------------------------------------------------------------------------
 
-    # The base antenna's Earth-fixed [x, y, z]. Empty takes it from the corrections. Unit: m.
+    # The base antenna's Earth-fixed [x, y, z]. Empty takes it from the corrections. Unit: m. Modes:
+    # rtk.
     # base_ecef: []
 
-    # Corrections older than this are not used. Range: 1 to 300 s. May change while the node runs.
+    # Corrections older than this are not used. Range: 1 to 300 s. Modes: rtk. May change while the node
+    # runs.
     max_correction_age_s: 30.0
 
-    # Resolve the carrier's integers. Off keeps the float solution. May change while the node runs.
+    # Resolve the carrier's integers. Off keeps the float solution. Modes: rtk. May change while the
+    # node runs.
     fix_ambiguities: true
 
-    # How many times worse the second-best integers must fit than the best. Range: 1.5 to 100. May
-    # change while the node runs.
+    # How many times worse the second-best integers must fit than the best. Range: 1.5 to 100. Modes:
+    # rtk. May change while the node runs.
     ambiguity_ratio: 3.0
 
     # ---- PPP -----------------------------------------------------------------------------------------

@@ -11,9 +11,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .config.parameters import Config
     from .errors import InputError
-    from .formats.reader import read
-    from .positioning.config import Config
+    from .formats.files.reader import read
     from .positioning.navigator import Navigator
     from .positioning.solution import Solution
 
@@ -21,11 +21,11 @@ __version__ = "0.1.0"
 __all__ = ["Config", "InputError", "Navigator", "Solution", "read"]
 
 _HOMES = {
-    "Config": ".positioning.config",
+    "Config": ".config.parameters",
     "InputError": ".errors",
     "Navigator": ".positioning.navigator",
     "Solution": ".positioning.solution",
-    "read": ".formats.reader",
+    "read": ".formats.files.reader",
 }
 
 

@@ -8,8 +8,8 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from gnss_ekf_node.positioning.config import PARAMETERS
-from gnss_ekf_node.positioning.parameter import Parameter
+from gnss_ekf_node.config.declaration import MODES, Parameter
+from gnss_ekf_node.config.parameters import PARAMETERS
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -24,13 +24,14 @@ YAML_OPENING = """\
 PAGE_OPENING = """\
 # Parameters
 
-<!-- Made by scripts/write_parameter_docs.py from positioning/config.py. -->
+<!-- Made by scripts/write_parameter_docs.py from gnss_ekf_node/config/parameters.py. -->
 
 The node, `gnss-ekf solve` and Python's `Config` take the same parameters.
 [`config/gnss_ekf.yaml`](../config/gnss_ekf.yaml) is a file to start from, and
 [Commands](commands.md#parameters) gives the forms that a file may take.
 Those marked *live* can be changed while the node runs. A bad value is refused with its reason,
-and a misspelt name is reported with the nearest real one.
+and a misspelt name is reported with the nearest real one. *Modes* names the solvers that a parameter
+acts on. The standalone solver also starts RTK and PPP, and stands in for them.
 """
 
 
@@ -64,6 +65,7 @@ def annotated_yaml() -> str:
             label = "Choices" if parameter.choices else "Range" if parameter.limits else "Unit"
             notes = [parameter.meaning]
             notes += [f"{label}: {accepted(parameter)}."] if accepted(parameter) else []
+            notes += [f"Modes: {', '.join(parameter.modes)}."] if parameter.modes != MODES else []
             notes += ["May change while the node runs."] if parameter.tunable else []
             lines += ["", *textwrap.wrap(" ".join(notes), 100, initial_indent="# ", subsequent_indent="# ")]
             lines.append(f"{'# ' if parameter.default == () else ''}{name}: {as_yaml(parameter.default)}")
@@ -77,13 +79,14 @@ def reference_page() -> str:
             "",
             f"## {group}",
             "",
-            "| Name | Default | Values | Live | Meaning |",
-            "|---|---|---|---|---|",
+            "| Name | Default | Values | Live | Modes | Meaning |",
+            "|---|---|---|---|---|---|",
         ]
         for name, parameter in parameters.items():
             values = "`true`, `false`" if isinstance(parameter.default, bool) else accepted(parameter, "`")
             live = "yes" if parameter.tunable else ""
-            cells = (f"`{name}`", f"`{as_yaml(parameter.default)}`", values, live, parameter.meaning)
+            modes = "all" if parameter.modes == MODES else ", ".join(parameter.modes)
+            cells = (f"`{name}`", f"`{as_yaml(parameter.default)}`", values, live, modes, parameter.meaning)
             lines.append(f"| {' | '.join(cells)} |")
     return PAGE_OPENING + "\n".join(lines) + "\n"
 

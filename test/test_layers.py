@@ -1,16 +1,22 @@
 """Each folder imports only from those before it."""
 
 import ast
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "gnss_ekf_node"
-LAYERS = ("estimation", "gnss", "formats", "positioning", "simulation", "ros", "cli")
+LAYERS = ("estimation", "gnss", "formats", "config", "positioning", "simulation", "ros", "cli")
 FOR_ALL = ("arrays", "blas", "errors", "__version__")
 # Earlier in the order, and still none of this folder's business.
-STRANGERS = {"formats": {"estimation"}, "positioning": {"formats"}, "ros": {"estimation"}}
+STRANGERS = {
+    "formats": {"estimation"},
+    "config": {"estimation"},
+    "positioning": {"formats"},
+    "ros": {"estimation"},
+}
 
 
 def imported_names(path):
@@ -54,3 +60,9 @@ def test_the_modules_that_all_share_import_no_layer():
     shared = [path for path in PACKAGE.glob("*.py") if path.stem in FOR_ALL]
     names = [name for path in shared for name in imported_names(path)]
     assert [name for name in names if name.startswith(f"{PACKAGE.name}.")] == []
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from gnss_ekf_node.positioning.config import PARAMETERS
+from gnss_ekf_node.config.parameters import PARAMETERS
 from scripts.write_parameter_docs import FILES, ROOT
 
 

@@ -7,7 +7,7 @@ import pytest
 from gnss_ekf_node import Config, InputError
 from gnss_ekf_node.cli.report.table import STATUSES, read_table
 from gnss_ekf_node.cli.writers import csv_lines
-from gnss_ekf_node.formats.parameter_file import read_parameter_file
+from gnss_ekf_node.config.parameter_file import read_parameter_file
 
 from .cli.solutions import FAULTS, solution
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..formats.bag_writer import STORAGES, write_bag
-from ..formats.timed_messages import DRIVER_CHOICES, timed_messages
+from ..formats.bags.timed_messages import DRIVER_CHOICES, timed_messages
+from ..formats.bags.writer import STORAGES, write_bag
 from .options import add_date
 
 

@@ -11,18 +11,18 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ..formats.reader import read
-from ..formats.timed_messages import message_topics, timed_messages
+from ..formats.bags.timed_messages import message_topics, timed_messages
+from ..formats.files.reader import read
 from ..gnss import gps_time
 from ..gnss.frames import Site
 from ..gnss.signals import satellite_name
 from ..positioning.navigator import Navigator
 from ..positioning.solution import Solution
 from ..ros.environment import has_ros
-from ..ros.heard_fix import HeardFix
-from ..ros.local_frame import site_at
+from ..ros.node.local_frame import site_at
+from ..ros.replay.heard_fix import HeardFix
 from ..simulation.drive import Drive, simulate
-from ..simulation.faults import FaultKind, InjectedFault
+from ..simulation.faults import InjectedFault, InjectedKind
 from .options import add_date
 from .output_file import check_outputs, whole_file
 from .report import Recorder
@@ -65,7 +65,7 @@ def _demonstrate(
     solutions = recorder.watch(navigator.run(read(*files, date=arguments.date)))
     node_faults = None
     if has_ros():
-        from ..ros.live_run import run_live
+        from ..ros.replay.live_run import run_live
 
         topics = message_topics(files, driver="raw")
         messages = timed_messages(files, date=arguments.date, driver="raw")
@@ -150,7 +150,7 @@ def _outcome(fault: InjectedFault, drive: Drive, faulty: list[Solution], times_n
     def elapsed_s(time_ns: int) -> int:
         return round((time_ns - drive.start_ns) / gps_time.SECOND_NS)
 
-    if fault.kind == FaultKind.OUTAGE:
+    if fault.kind == InjectedKind.OUTAGE:
         back_s = next((each for each in map(elapsed_s, times_ns) if each >= fault.start_s), None)
         return "no fix after it" if back_s is None else f"the fix is back at {back_s} s"
     satellite = "" if fault.satellite is None else satellite_name(fault.satellite)

@@ -11,17 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..config.parameters import Config
 from ..errors import InputError
-from ..formats import reader
-from ..formats.coverage import describe_span, gives_orbits
-from ..formats.input_file import InputFile, Role, damage_report
-from ..formats.receiver_files import NO_WEEK
-from ..formats.survey import QUANTITIES, Measurements, Survey, survey
+from ..formats.files import reader
+from ..formats.files.coverage import describe_span, gives_orbits
+from ..formats.files.input_file import InputFile, Role, damage_report
+from ..formats.files.receiver_files import NO_WEEK
+from ..formats.files.survey import QUANTITIES, MeasurementSummary, Survey, survey
 from ..gnss import gps_time
 from ..gnss.frames import geodetic_from_ecef
 from ..gnss.records import Station
 from ..gnss.signals import SYSTEM_NAMES, System, satellite_name, system_of
-from ..positioning.config import Config
 from ..positioning.navigator import Navigator
 from ..positioning.solution import Status
 from . import options
@@ -110,7 +110,7 @@ def _orbit_rows(found: Survey) -> Iterator[Row]:
         yield "ephemerides", "none"
 
 
-def _measurement_rows(measurements: Measurements) -> Iterator[Row]:
+def _measurement_rows(measurements: MeasurementSummary) -> Iterator[Row]:
     first_ns, last_ns = measurements.first_ns, measurements.last_ns
     duration = datetime.timedelta(seconds=round((last_ns - first_ns) / gps_time.SECOND_NS))
     yield "span", f"{describe_span(first_ns, last_ns)} GPS time ({duration})"
@@ -124,7 +124,7 @@ def _measurement_rows(measurements: Measurements) -> Iterator[Row]:
     yield "measured", ", ".join([*present, *(f"no {name}" for name in QUANTITIES if name not in present)])
 
 
-def _epochs(measurements: Measurements) -> str:
+def _epochs(measurements: MeasurementSummary) -> str:
     text = str(measurements.epochs)
     if interval_s := measurements.interval_s:
         text += f" at {1 / interval_s:.3g} Hz" if interval_s < 1.01 else f", one every {interval_s:g} s"

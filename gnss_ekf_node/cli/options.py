@@ -32,12 +32,12 @@ def parameters(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str,
     """The values that the parameter files give, and those that -p gives."""
     if not (arguments.params_file or arguments.param):
         return {}, {}
-    from ..formats.assignments import parse_assignments
-    from ..positioning.config import Config
+    from ..config.assignments import parse_assignments
+    from ..config.parameters import Config
 
     from_files: dict[str, Any] = {}
     for path in arguments.params_file:
-        from ..formats.parameter_file import read_parameter_file
+        from ..config.parameter_file import read_parameter_file
 
         for name, value, line in read_parameter_file(path):
             try:

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.timed_messages import DRIVER_CHOICES, message_topics, timed_messages
+from ..formats.bags.timed_messages import DRIVER_CHOICES, message_topics, timed_messages
 from ..ros.environment import NO_ROS, has_ros, playable_driver
 from .options import add_date
 
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not has_ros():
         raise InputError(f"{NO_ROS}. 'gnss-ekf solve' needs no ROS")
-    from ..ros.player import open_player
+    from ..ros.replay.player import open_player
 
     options = {"base": arguments.base, "driver": arguments.driver or playable_driver()}
     topics = message_topics(arguments.files, **options)

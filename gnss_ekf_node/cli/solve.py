@@ -9,11 +9,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..config.parameters import Config
 from ..errors import InputError
-from ..formats.reader import read
+from ..formats.files.reader import read
 from ..gnss.epoch import Epoch
 from ..gnss.records import FromBase, Product, Record
-from ..positioning.config import Config
 from ..positioning.health import Health
 from ..positioning.navigator import Navigator
 from ..positioning.solution import Solution, Status
@@ -103,7 +103,7 @@ def _check_call(arguments: argparse.Namespace, config: Config, files: list[Path]
     if arguments.base and config.mode in ("standalone", "ppp"):
         logger.warning("--base is not used in %s mode", config.mode)
     if config.mode == "rtk" and not arguments.base:
-        from ..formats.bag import is_bag
+        from ..formats.bags.reader import is_bag
 
         if all(path.exists() and not is_bag(path) for path in arguments.files):
             raise InputError(f"RTK needs a base station's observations: {_HOW_TO_GIVE_A_BASE}")

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.reader import read
+from ..config.parameters import Config
+from ..formats.files.reader import read
 from ..gnss.gps_time import week_tow
-from ..positioning.config import Config
 from ..positioning.tracking import Tracker, Tracks
 from . import options
 from .output_file import STANDARD_OUTPUT, check_outputs, whole_file
@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     config = Config().updated(from_files | assigned)
     check_outputs([arguments.output, arguments.plot], [*arguments.files, *arguments.params_file])
     plot = TrackPlot(arguments.plot) if arguments.plot else None
-    tally = _Tally()
+    tally = _TrackTally()
     rows_on_screen = arguments.output == STANDARD_OUTPUT and sys.stdout.isatty()
     with progress_bar("tracking", wanted=not rows_on_screen) as progress:
         records = read(*arguments.files, date=arguments.date, progress=progress)
@@ -89,7 +89,7 @@ def _cell(value: float, decimals: int) -> str:
     return "" if math.isnan(value) else f"{value:.{decimals}f}"
 
 
-class _Tally:
+class _TrackTally:
     def __init__(self) -> None:
         self.satellites: set[int] = set()
         self._counts: Counter[str] = Counter()

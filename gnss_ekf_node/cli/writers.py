@@ -38,6 +38,7 @@ _CSV_FORMATS = {
     "faults": "%s",
     "sky": "%s",
     "format_version": str(FORMAT_VERSION),
+    **dict.fromkeys(("correction_age_s", "baseline_m", "ratio", "hdop"), "%s"),
 }
 CSV_COLUMNS = tuple(_CSV_FORMATS)
 _CSV_ROW = ",".join(_CSV_FORMATS.values()) + "\n"
@@ -78,16 +79,20 @@ def csv_row(solution: Solution) -> str:
         solution.status.value,
         len(solution.sky.satellite),
         len(solution.faults),
-        _level(solution.hpl_m),
-        _level(solution.vpl_m),
+        _optional(solution.hpl_m, 4),
+        _optional(solution.vpl_m, 4),
         *solution.velocity_covariance_enu_m2ps2.take(_AXES_INDEX).tolist(),
         " ".join(map(_fault, solution.faults)),
         _sky(solution.sky),
+        _optional(solution.correction_age_s, 3),
+        _optional(solution.baseline_m, 4),
+        _optional(solution.ratio, 1),
+        _optional(solution.hdop, 2),
     )
 
 
-def _level(level_m: float | None) -> str:
-    return "" if level_m is None or not math.isfinite(level_m) else f"{level_m:.4f}"
+def _optional(value: float | None, decimals: int) -> str:
+    return "" if value is None or not math.isfinite(value) else f"{value:.{decimals}f}"
 
 
 def _fault(fault: Fault) -> str:
@@ -133,7 +138,7 @@ def _feature(solution: Solution) -> dict[str, object]:
     variances_m2 = zip(
         ("cov_ee", "cov_nn", "cov_uu"), solution.position_covariance_enu_m2.diagonal(), strict=True
     )
-    levels = {"hpl_m": _level(solution.hpl_m), "vpl_m": _level(solution.vpl_m)}
+    levels = {"hpl_m": _optional(solution.hpl_m, 4), "vpl_m": _optional(solution.vpl_m, 4)}
     properties = {
         "gps_week": week,
         "gps_tow": tow_s,

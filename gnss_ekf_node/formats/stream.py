@@ -9,7 +9,7 @@ from .novatel import Novatel
 from .protocol import MALFORMED, Protocol, SourceState
 from .rtcm import Rtcm
 from .sbf import Sbf
-from .ubx import Ubx
+from .ubx.decoder import Ubx
 
 # In order of preference, for a receiver that sends its measurements in more than one.
 PROTOCOLS: tuple[type[Protocol], ...] = (Ubx, Sbf, Novatel, Rtcm)

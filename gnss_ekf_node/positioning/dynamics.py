@@ -1,8 +1,8 @@
 """The motion and clock models that a Config asks for."""
 
+from ..config.parameters import Config
 from ..estimation.clock import OSCILLATORS, ClockModel
 from ..estimation.motion import MOTION_MODELS, MotionModel
-from .config import Config
 
 
 def motion_model(config: Config) -> MotionModel:

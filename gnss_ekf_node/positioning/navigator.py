@@ -8,18 +8,18 @@ from functools import cache
 import numpy as np
 
 from ..arrays import distinct
+from ..config.parameters import PARAMETERS, Config
 from ..errors import InputError
 from ..estimation.filter import Filter
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS, WEEK_NS, describe
 from ..gnss.records import Broadcast, FromBase, Product, Record, Station
 from ..gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
-from .config import PARAMETERS, Config
 from .health import Health
 from .integrity import protected
+from .observations.navigation_data import NavigationData, Signals
 from .reasons import no_fix_reason
 from .refiner import Context, Leader, Refiner
-from .sky_model import Signals, SkyModel
 from .solution import Solution
 from .standalone.supervisor import Standalone
 
@@ -38,7 +38,7 @@ class Navigator:
         self.health = Health()
         self.filter: Filter | None = None  # the one behind the latest solution
         self.on_new_filter: Callable[[Filter], None] | None = None
-        self._sky = SkyModel()
+        self._sky = NavigationData()
         self._time_ns: int | None = None
         self._interval_ns = 0
         self._standalone = Standalone(self.config, self.health, self._new_filter)
@@ -176,7 +176,7 @@ def _refiner(config: Config, context: Context) -> Refiner | None:
 
         return Standby(config, context)
     if config.mode == "ppp":
-        from .ppp.receiver import Receiver
+        from .ppp.receiver import PppSolver
 
-        return Receiver(config, context)
+        return PppSolver(config, context)
     return None

@@ -1,12 +1,12 @@
 """Why an epoch gave no position, in words that say what to do."""
 
 from ..arrays import count_distinct
+from ..config.parameters import Config
 from ..gnss.ephemeris_store import EphemerisStore
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import DAY_NS, describe
-from .config import Config
 from .health import Health
-from .sky_model import Signals
+from .observations.navigation_data import Signals
 from .standalone.snapshot import FEWEST_SATELLITES
 
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from ..config.parameters import Config
 from ..estimation.filter import Filter
 from ..gnss.records import FromBase, Product, Station
-from .config import Config
 from .health import Health
-from .sky_model import Signals, SkyModel
+from .observations.navigation_data import NavigationData, Signals
 from .solution import Solution
 
 
@@ -16,7 +16,7 @@ from .solution import Solution
 class Context:
     """What a refiner shares with its navigator."""
 
-    sky: SkyModel
+    sky: NavigationData
     health: Health
     new_filter: Callable[[], Filter]
 

@@ -9,7 +9,7 @@ from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.frames import Site
 from ..gnss.gps_time import SECOND_NS
 from ..gnss.signals import code_name, satellite_name
-from .sight import Sight
+from .observations.geometry import Geometry
 from .solution import Fault, FaultKind, Sky
 
 _UPPER = np.array([[0, 1, 2], [1, 4, 5], [2, 5, 8]])  # mirrors a matrix, which rounding has left askew
@@ -29,13 +29,13 @@ def local_motion(filter: Filter) -> LocalMotion:
     return site, rotation @ filter[VELOCITY], position_m2.take(_UPPER), velocity_m2ps2.take(_UPPER)
 
 
-def sky_of(sight: Sight, used: np.ndarray) -> Sky:
+def sky_of(geometry: Geometry, used: np.ndarray) -> Sky:
     """The satellites of the signals that a mask picks."""
-    satellite, rows = sight.signals.epoch.satellite, indices(used)
+    satellite, rows = geometry.signals.epoch.satellite, indices(used)
     rows = rows[first_of_each(satellite[rows])]
-    return Sky(satellite[rows], sight.azimuth_rad[rows], sight.elevation_rad[rows])
+    return Sky(satellite[rows], geometry.azimuth_rad[rows], geometry.elevation_rad[rows])
 
 
-def signal_fault(kind: FaultKind, size: float, sight: Sight, row: int) -> Fault:
-    epoch = sight.signals.epoch
+def signal_fault(kind: FaultKind, size: float, geometry: Geometry, row: int) -> Fault:
+    epoch = geometry.signals.epoch
     return Fault(kind, size, satellite_name(epoch.satellite.item(row)), code_name(epoch.code.item(row)))

@@ -9,6 +9,8 @@ import numpy as np
 from ..gnss.frames import Site
 from ..gnss.signals import SYSTEM_LETTERS, satellite_name
 
+_RIDGE = 1e-9 * np.eye(4)  # satellites on one cone give a huge dilution, not an error
+
 
 class Status(str, Enum):
     STANDALONE = "standalone"
@@ -54,6 +56,16 @@ class Sky:
     azimuth_rad: np.ndarray = field(default_factory=lambda: np.zeros(0))
     elevation_rad: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
+    def dilution(self) -> np.ndarray | None:
+        """Squared dilutions of precision east, north, up and in time: the diagonal of (G'G)^-1."""
+        if len(self.satellite) < 4:
+            return None
+        design = np.ones((4, len(self.satellite)))
+        level = np.cos(self.elevation_rad)
+        design[0], design[1] = level * np.sin(self.azimuth_rad), level * np.cos(self.azimuth_rad)
+        design[2] = np.sin(self.elevation_rad)
+        return np.linalg.inv(design @ design.T + _RIDGE).diagonal()
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -72,6 +84,15 @@ class Solution:
     test_ratio: float = 0.0  # the overall model test over its threshold, before any correction
     hpl_m: float | None = None
     vpl_m: float | None = None
+    correction_age_s: float | None = None  # of the base's epoch, or of the streamed corrections
+    baseline_m: float | None = None
+    ratio: float | None = None  # of the integer search
+
+    @property
+    def hdop(self) -> float | None:
+        """Horizontal dilution of precision of the satellites used; None for fewer than four."""
+        dilution = self.sky.dilution()
+        return None if dilution is None else math.sqrt(dilution.item(0) + dilution.item(1))
 
     @property
     def position_ecef_m(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config.parameters import Config
 from ..estimation.quality import FaultTest
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris import GlonassEphemeris
@@ -23,7 +24,6 @@ from ..gnss.signals import (
     code_name,
     satellite_name,
 )
-from .config import Config
 from .range_filter import (
     CARRIERS,
     CODES,

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 from ..blas import pin_to_one_thread
 from ..errors import InputError
-from .arguments import USAGE, Arguments, split
 from .environment import NO_ROS, has_ros
+from .node.arguments import USAGE, Arguments, split
 
 PROGRAM = "gnss_ekf_node"
 WRONG_CALL = 2
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Arguments, is_stopped: Callable[[], bool]) -> None:
     from .context import executor_for, ros_context
-    from .node import GnssEkfNode
+    from .node.node import GnssEkfNode
 
     with ros_context(arguments.for_rcl) as context:
         node = GnssEkfNode(context, arguments)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..formats.navigation import inav
-from ..formats.ubx_writer import UbxWriter, ephemeris_frames, inav_frame
+from ..formats.ubx.writer import UbxWriter, ephemeris_frames, inav_frame
 from ..gnss import gps_time
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris import Ephemeris, LeapSeconds
@@ -20,10 +20,10 @@ from ..gnss.gps_time import SECOND_NS
 from ..gnss.records import Record, Station
 from ..gnss.signals import SYSTEM_LETTERS, System, satellite_name, system_of
 from .constellation import Constellation
-from .faults import SATELLITE_KINDS, FaultKind, InjectedFault, one_of_each
-from .receiver import Noise, Receiver
+from .faults import SATELLITE_KINDS, InjectedFault, InjectedKind, one_of_each
+from .receiver import Noise, SimulatedReceiver
 from .route import PARKED, Route, town_route
-from .sky import IONOSPHERE, Sky
+from .sky import IONOSPHERE, SimulatedSky
 
 START_NS = gps_time.from_calendar(2025, 6, 3, 3, 10)
 ORIGIN = (35.0, 137.0, 80.0)  # latitude and longitude in degrees, and height in metres
@@ -56,7 +56,7 @@ class Drive:
     rate_hz: float
     origin: Site
     route: Route
-    sky: Sky
+    sky: SimulatedSky
     signals: int | None
     noise: Noise
     faults: tuple[InjectedFault, ...]
@@ -119,7 +119,7 @@ class Drive:
         return _random(self.seed, _PREFERENCE).permutation(self.sky.satellite.max() + 1)
 
     def _steps(self) -> Iterator[tuple[list[Ephemeris], Epoch, Truth]]:
-        receiver = Receiver(self.sky, self.noise, _random(self.seed, self.receiver_stream))
+        receiver = SimulatedReceiver(self.sky, self.noise, _random(self.seed, self.receiver_stream))
         before_s, period = -math.inf, None
         for count in range(round(self.duration_s * self.rate_hz)):
             elapsed_ns = round(count * SECOND_NS / self.rate_hz)
@@ -127,7 +127,7 @@ class Drive:
             receiver.tick(1 / self.rate_hz)
             faults = _strike(receiver, self.faults, before_s, elapsed_s)
             before_s = elapsed_s
-            if any(fault.kind == FaultKind.OUTAGE for fault in faults):
+            if any(fault.kind == InjectedKind.OUTAGE for fault in faults):
                 continue
             on_air = []
             if period != elapsed_ns // REPEAT_NS:
@@ -177,7 +177,9 @@ def simulate(
         rate_hz=rate_hz,
         origin=Site.at(ecef_from_geodetic(math.radians(origin[0]), math.radians(origin[1]), origin[2])),
         route=route or town_route(_random(seed, _ROUTE)),
-        sky=Sky(Constellation(systems, start_ns, _random(seed, _SKY), crowded), bands, ionosphere_scale),
+        sky=SimulatedSky(
+            Constellation(systems, start_ns, _random(seed, _SKY), crowded), bands, ionosphere_scale
+        ),
         signals=signals,
         noise=noise or Noise(),
         faults=(),
@@ -207,7 +209,7 @@ def _aimed(drive: Drive, fault: InjectedFault, index: int) -> InjectedFault:
 
 
 def _strike(
-    receiver: Receiver, faults: Sequence[InjectedFault], before_s: float, now_s: float
+    receiver: SimulatedReceiver, faults: Sequence[InjectedFault], before_s: float, now_s: float
 ) -> tuple[InjectedFault, ...]:
     """The faults of this epoch. Those that start with it leave their mark on the receiver."""
     striking = []

@@ -6,7 +6,7 @@ from enum import Enum
 from ..gnss.signals import satellite_name
 
 
-class FaultKind(str, Enum):
+class InjectedKind(str, Enum):
     CODE = "code outlier"  # metres, on all of a satellite's signals
     DOPPLER = "Doppler outlier"  # metres a second of range rate, likewise
     CLOCK_JUMP = "clock jump"  # seconds, in code and phase, for good
@@ -15,19 +15,19 @@ class FaultKind(str, Enum):
 
 
 _UNITS = {
-    FaultKind.CODE: "m",
-    FaultKind.DOPPLER: "m/s",
-    FaultKind.CLOCK_JUMP: "s",
-    FaultKind.CYCLE_SLIP: "cycles",
+    InjectedKind.CODE: "m",
+    InjectedKind.DOPPLER: "m/s",
+    InjectedKind.CLOCK_JUMP: "s",
+    InjectedKind.CYCLE_SLIP: "cycles",
 }
-SATELLITE_KINDS = (FaultKind.CODE, FaultKind.DOPPLER, FaultKind.CYCLE_SLIP)
+SATELLITE_KINDS = (InjectedKind.CODE, InjectedKind.DOPPLER, InjectedKind.CYCLE_SLIP)
 
 
 @dataclass(frozen=True)
 class InjectedFault:
     """It strikes the first epoch from `start_s` on. Outliers and outages go on for their duration."""
 
-    kind: FaultKind
+    kind: InjectedKind
     start_s: float
     size: float = 0.0
     duration_s: float = 0.0
@@ -47,11 +47,14 @@ def one_of_each(duration_s: float) -> tuple[InjectedFault, ...]:
         return float(round(share * duration_s))
 
     return (
-        InjectedFault(FaultKind.CODE, at(0.2), 60.0),
-        InjectedFault(FaultKind.DOPPLER, at(0.35), 5.0),
-        InjectedFault(FaultKind.CLOCK_JUMP, at(0.45), 1e-3),
-        InjectedFault(FaultKind.CODE, at(0.55), 40.0, duration_s=min(at(0.04), 10.0)),
-        InjectedFault(FaultKind.CODE, at(0.55), 90.0, duration_s=min(at(0.04), 10.0)),
-        InjectedFault(FaultKind.CYCLE_SLIP, at(0.68), 7.0),
-        InjectedFault(FaultKind.OUTAGE, at(0.8), duration_s=min(at(0.05), 10.0)),
+        InjectedFault(InjectedKind.CODE, at(0.2), 60.0),
+        InjectedFault(InjectedKind.DOPPLER, at(0.35), 5.0),
+        InjectedFault(InjectedKind.CLOCK_JUMP, at(0.45), 1e-3),
+        InjectedFault(InjectedKind.CODE, at(0.55), 40.0, duration_s=min(at(0.04), 10.0)),
+        InjectedFault(InjectedKind.CODE, at(0.55), 90.0, duration_s=min(at(0.04), 10.0)),
+        InjectedFault(InjectedKind.CYCLE_SLIP, at(0.68), 7.0),
+        InjectedFault(InjectedKind.OUTAGE, at(0.8), duration_s=min(at(0.05), 10.0)),
     )
+
+
+FaultKind = InjectedKind  # its name in programs written for the first release

@@ -9,8 +9,8 @@ import numpy as np
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.epoch import Epoch
 from ..gnss.signals import BAND_COUNT, CODES_PER_BAND, SATELLITES_PER_SYSTEM, System
-from .faults import FaultKind, InjectedFault
-from .sky import Arrivals, Sky
+from .faults import InjectedFault, InjectedKind
+from .sky import Arrivals, SimulatedSky
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Noise:
     h_minus2: float = 2e-20
 
 
-class Receiver:
-    def __init__(self, sky: Sky, noise: Noise, random: np.random.Generator) -> None:
+class SimulatedReceiver:
+    def __init__(self, sky: SimulatedSky, noise: Noise, random: np.random.Generator) -> None:
         self._sky, self._noise, self._random = sky, noise, random
         self.clock_bias_m = random.uniform(-3e4, 3e4)
         self.clock_drift_mps = random.uniform(-30.0, 30.0)
@@ -52,11 +52,11 @@ class Receiver:
 
     def suffer(self, fault: InjectedFault) -> None:
         """The lasting part of a fault, at its start."""
-        if fault.kind == FaultKind.CLOCK_JUMP:
+        if fault.kind == InjectedKind.CLOCK_JUMP:
             self.clock_bias_m += fault.size * SPEED_OF_LIGHT_MPS
-        elif fault.kind == FaultKind.CYCLE_SLIP:
+        elif fault.kind == InjectedKind.CYCLE_SLIP:
             self._ambiguity_cycles[np.argmax(self._sky.satellite == fault.satellite)] += round(fault.size)
-        elif fault.kind == FaultKind.OUTAGE:
+        elif fault.kind == InjectedKind.OUTAGE:
             self._locked[:] = False
 
     def measure(
@@ -76,8 +76,8 @@ class Receiver:
         rate_mps = arrivals.carrier_rate_mps + self.clock_drift_mps + noise.range_rate_mps * draws[1]
         carrier_m = arrivals.carrier_m + self.clock_bias_m + noise.phase_m * draws[2]
         for fault in faults:
-            if fault.kind in (FaultKind.CODE, FaultKind.DOPPLER):
-                (code_m if fault.kind == FaultKind.CODE else rate_mps)[satellite == fault.satellite] += (
+            if fault.kind in (InjectedKind.CODE, InjectedKind.DOPPLER):
+                (code_m if fault.kind == InjectedKind.CODE else rate_mps)[satellite == fault.satellite] += (
                     fault.size
                 )
 

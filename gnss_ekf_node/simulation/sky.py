@@ -38,7 +38,7 @@ class Arrivals(NamedTuple):
     elevation_rad: np.ndarray
 
 
-class Sky:
+class SimulatedSky:
     """Holds every signal that is sent, one row each, with a satellite's rows together."""
 
     def __init__(self, constellation: Constellation, bands: int, ionosphere_scale: float) -> None:

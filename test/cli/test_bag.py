@@ -9,8 +9,8 @@ from rosbags.highlevel import AnyReader
 
 from gnss_ekf_node import Config, InputError, Navigator, read
 from gnss_ekf_node.cli.main import main
-from gnss_ekf_node.formats.bag_writer import write_bag
-from gnss_ekf_node.formats.timed_messages import message_topics, timed_messages
+from gnss_ekf_node.formats.bags.timed_messages import message_topics, timed_messages
+from gnss_ekf_node.formats.bags.writer import write_bag
 from gnss_ekf_node.gnss.ephemeris import Ephemeris
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, to_unix

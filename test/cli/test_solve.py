@@ -19,7 +19,7 @@ from gnss_ekf_node.cli import solve
 from gnss_ekf_node.cli.main import main
 from gnss_ekf_node.cli.report.table import read_table
 from gnss_ekf_node.cli.writers import csv_lines
-from gnss_ekf_node.formats.ubx_writer import UbxWriter
+from gnss_ekf_node.formats.ubx.writer import UbxWriter
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.simulation.drive import simulate
 

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.estimation import FaultTest, Filter, Rows, Transition
 from gnss_ekf_node.estimation.forms import FORMS
 from gnss_ekf_node.estimation.processes import redraw, remember
-from gnss_ekf_node.positioning.config import PARAMETERS
 
 from .batch import Batch, correlated_filter, random_life
 

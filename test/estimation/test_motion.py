@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.estimation import FaultTest, Filter, Rows
 from gnss_ekf_node.estimation.motion import MOTION_MODELS, POSITION, VELOCITY
 from gnss_ekf_node.estimation.motion.base import JERK_TIME_S
-from gnss_ekf_node.positioning.config import PARAMETERS
 
 # Rows are east, north and up, at a slant to the frame as they are on the Earth.
 AXES = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]

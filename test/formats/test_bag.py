@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gnss_ekf_node import InputError
-from gnss_ekf_node.formats.bag import is_bag, read_bag
+from gnss_ekf_node.formats.bags.reader import is_bag, read_bag
 from gnss_ekf_node.formats.drivers import DRIVERS
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.gnss.epoch import Epoch

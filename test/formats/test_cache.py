@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnss_ekf_node import Config, Navigator
-from gnss_ekf_node.formats.cache import Cache, cache_path
+from gnss_ekf_node.formats.files.cache import Cache, cache_path
 from gnss_ekf_node.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import DAY_NS, SECOND_NS, to_unix

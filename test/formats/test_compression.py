@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnss_ekf_node.errors import InputError
-from gnss_ekf_node.formats.compression import unpack
+from gnss_ekf_node.formats.files.compression import unpack
+from gnss_ekf_node.formats.files.reader import read
 from gnss_ekf_node.formats.protocol import SourceState
-from gnss_ekf_node.formats.reader import read
 from gnss_ekf_node.formats.rinex import hatanaka as hatanaka_reader
 
 from .rinex.samples import comparable, epoch_2, header_2, load, observations, save, seconds_of, signals_of

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from gnss_ekf_node.errors import InputError
-from gnss_ekf_node.formats.coverage import Coverage, DateCheck
-from gnss_ekf_node.formats.input_file import InputFile, Role
+from gnss_ekf_node.formats.files.coverage import Coverage, DateCheck
+from gnss_ekf_node.formats.files.input_file import InputFile, Role
 from gnss_ekf_node.gnss.gps_time import DAY_NS, from_calendar
 
 MIDNIGHT_NS = from_calendar(2024, 3, 5)

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnss_ekf_node import Config, InputError
-from gnss_ekf_node.formats.assignments import parse_assignments
-from gnss_ekf_node.formats.parameter_file import MAX_FILE_BYTES, read_parameter_file
+from gnss_ekf_node.config.assignments import parse_assignments
+from gnss_ekf_node.config.parameter_file import MAX_FILE_BYTES, read_parameter_file
 
 BODY = "systems: ge  # 10°\nelevation_mask_deg: 15\nintegrity_risk: 1e-3\ndatum: [22.3, 114, 5]\n"
 EXPECTED = Config(systems="GE", elevation_mask_deg=15.0, integrity_risk=0.001, datum=(22.3, 114.0, 5.0))

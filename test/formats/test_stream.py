@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from pyrtcm import calc_crc24q
 from pyubx2 import calc_checksum
 
-from gnss_ekf_node.formats import stream, ubx_writer
+from gnss_ekf_node.formats import stream
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.stream import MAX_FRAME_BYTES, Framer, StreamDecoder, recognise
-from gnss_ekf_node.formats.ubx import Ubx
+from gnss_ekf_node.formats.ubx import writer as ubx_writer
+from gnss_ekf_node.formats.ubx.decoder import Ubx
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, from_calendar
 from gnss_ekf_node.simulation.drive import simulate

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gnss_ekf_node.formats import text
+from gnss_ekf_node.formats.files import text
 
 from .rinex.samples import GLONASS, comparable, ephemeris, line, load, navigation, observations
 

@@ -3,9 +3,9 @@ import math
 import pytest
 
 from gnss_ekf_node import Config, InputError
+from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.estimation.forms import FORMS
 from gnss_ekf_node.estimation.motion import MOTION_MODELS
-from gnss_ekf_node.positioning.config import PARAMETERS
 from gnss_ekf_node.positioning.dynamics import clock_model
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gnss_ekf_node.gnss.constants import SPEED_OF_LIGHT_MPS
-from gnss_ekf_node.positioning.slips import SlipDetector
+from gnss_ekf_node.positioning.observations.slips import SlipDetector
 from gnss_ekf_node.simulation.drive import simulate
 from gnss_ekf_node.simulation.receiver import Noise
 from gnss_ekf_node.simulation.route import PARKED

@@ -12,8 +12,8 @@ from gnss_ekf_node.gnss.ephemeris import KeplerEphemeris
 from gnss_ekf_node.gnss.signals import SATELLITES_PER_SYSTEM, System, satellite_name
 from gnss_ekf_node.positioning.solution import FaultKind, Status
 from gnss_ekf_node.simulation.drive import simulate
-from gnss_ekf_node.simulation.faults import FaultKind as Injected
 from gnss_ekf_node.simulation.faults import InjectedFault
+from gnss_ekf_node.simulation.faults import InjectedKind as Injected
 from gnss_ekf_node.simulation.receiver import Noise
 from gnss_ekf_node.simulation.route import PARKED, Leg, Route
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from gnss_ekf_node import Config, Navigator
+from gnss_ekf_node.formats.bags.timed_messages import TimedMessage
 from gnss_ekf_node.formats.drivers import LAYOUTS
 from gnss_ekf_node.formats.drivers.byte_stream import BYTE_ARRAY
-from gnss_ekf_node.formats.timed_messages import TimedMessage
-from gnss_ekf_node.formats.ubx_writer import UbxWriter
+from gnss_ekf_node.formats.ubx.writer import UbxWriter
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, to_unix
-from gnss_ekf_node.ros.local_frame import site_at
+from gnss_ekf_node.ros.node.local_frame import site_at
 from gnss_ekf_node.simulation.drive import simulate
 
 

@@ -29,7 +29,7 @@ from std_srvs.srv import Trigger
 from gnss_ekf_node.ros.context import ros_context
 from gnss_ekf_node.ros.endpoints import message_class, subscribe_to
 from gnss_ekf_node.ros.environment import start_node
-from gnss_ekf_node.ros.player import Player
+from gnss_ekf_node.ros.replay.player import Player
 
 from . import stand_ins
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
-from gnss_ekf_node.ros.local_frame import LocalState, site_at, six_by_six
-from gnss_ekf_node.ros.stamps import Stamper, seconds_and_nanoseconds
+from gnss_ekf_node.ros.node.local_frame import LocalState, site_at, six_by_six
+from gnss_ekf_node.ros.node.stamps import Stamper, seconds_and_nanoseconds
 
 from .drives import quiet_drive, solved
 

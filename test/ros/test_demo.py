@@ -6,8 +6,8 @@ import pytest
 
 from gnss_ekf_node.cli import demo, play
 from gnss_ekf_node.cli.main import main
-from gnss_ekf_node.formats.bag_writer import write_bag
-from gnss_ekf_node.formats.ubx_writer import UbxWriter
+from gnss_ekf_node.formats.bags.writer import write_bag
+from gnss_ekf_node.formats.ubx.writer import UbxWriter
 
 from .drives import byte_message, epochs_of, quiet_drive
 

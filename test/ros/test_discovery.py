@@ -4,7 +4,7 @@ import pytest
 
 from gnss_ekf_node.formats.drivers import BYTE_TYPES, DRIVERS
 from gnss_ekf_node.formats.drivers.ublox_dgnss import RAWX, SFRBX
-from gnss_ekf_node.ros.discovery import Place, Publication, make_plan
+from gnss_ekf_node.ros.node.discovery import Place, Publication, make_plan
 
 ARRAY, RTCM, MAVROS = BYTE_TYPES
 

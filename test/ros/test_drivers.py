@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from gnss_ekf_node import Config, Navigator, read
+from gnss_ekf_node.formats.bags.timed_messages import TimedMessage
 from gnss_ekf_node.formats.drivers import DRIVERS
-from gnss_ekf_node.formats.timed_messages import TimedMessage
 from gnss_ekf_node.gnss.frames import ecef_from_geodetic
 
 from ..formats.drivers import published

@@ -5,9 +5,9 @@ from itertools import count
 
 import pytest
 
+from gnss_ekf_node.formats.bags.timed_messages import timed_messages
 from gnss_ekf_node.formats.drivers import BYTE_TYPES
 from gnss_ekf_node.formats.drivers.ublox_dgnss import RAWX
-from gnss_ekf_node.formats.timed_messages import timed_messages
 from gnss_ekf_node.gnss.epoch import Epoch
 
 from .drives import (

@@ -10,7 +10,7 @@ from transforms3d.quaternions import quat2mat
 
 from gnss_ekf_node.gnss.gps_time import to_unix
 from gnss_ekf_node.positioning.solution import Status
-from gnss_ekf_node.ros.local_frame import site_at
+from gnss_ekf_node.ros.node.local_frame import site_at
 from gnss_ekf_node.simulation.route import PARKED, Leg, Route
 
 from .drives import byte_messages, epoch_messages, epochs_of, nanoseconds, quiet_drive, site_of, solved, xyz
@@ -137,7 +137,7 @@ def test_the_datum_is_latched_and_follows_its_services(ros):
 
 
 def test_each_status_and_system_has_its_standard_value(network):
-    from gnss_ekf_node.ros import messages
+    from gnss_ekf_node.ros.node import messages
 
     solution, stamp = solved(quiet_drive(1, systems="GRJ").records())[0], messages.time_message(0)
     fixes = {

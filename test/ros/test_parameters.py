@@ -3,9 +3,9 @@ import subprocess
 import pytest
 
 from gnss_ekf_node import InputError
-from gnss_ekf_node.positioning.config import PARAMETERS
-from gnss_ekf_node.ros.arguments import split
+from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.ros.environment import start_node
+from gnss_ekf_node.ros.node.arguments import split
 
 from .drives import assert_same_positions, byte_messages, quiet_drive, solved
 

@@ -11,17 +11,17 @@ import numpy as np
 import pytest
 
 from gnss_ekf_node import Config, InputError, read
+from gnss_ekf_node.formats.bags.timed_messages import timed_messages
 from gnss_ekf_node.formats.drivers import LAYOUTS
 from gnss_ekf_node.formats.drivers.byte_stream import BYTE_ARRAY
 from gnss_ekf_node.formats.drivers.ublox_dgnss import RAWX
-from gnss_ekf_node.formats.timed_messages import timed_messages
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_calendar, to_unix
 from gnss_ekf_node.positioning.solution import Status
-from gnss_ekf_node.ros.diagnostics import Announcer, Diagnosis, Level
-from gnss_ekf_node.ros.discovery import Feed, Plan
-from gnss_ekf_node.ros.logs import RosLogHandler
-from gnss_ekf_node.ros.pipeline import Pipeline
+from gnss_ekf_node.ros.node.diagnostics import Announcer, Diagnosis, Level
+from gnss_ekf_node.ros.node.discovery import Feed, Plan
+from gnss_ekf_node.ros.node.logs import RosLogHandler
+from gnss_ekf_node.ros.node.pipeline import Pipeline
 from gnss_ekf_node.simulation.drive import START_NS, simulate
 from gnss_ekf_node.simulation.faults import FaultKind, InjectedFault
 

@@ -9,10 +9,10 @@ import pytest
 
 from gnss_ekf_node import read
 from gnss_ekf_node.cli.main import main
-from gnss_ekf_node.formats.timed_messages import timed_messages
+from gnss_ekf_node.formats.bags.timed_messages import timed_messages
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, from_unix
-from gnss_ekf_node.ros.local_frame import site_at
+from gnss_ekf_node.ros.node.local_frame import site_at
 from gnss_ekf_node.simulation.drive import simulate
 
 from .drives import (

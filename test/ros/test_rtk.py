@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from gnss_ekf_node.formats.timed_messages import timed_messages
+from gnss_ekf_node.formats.bags.timed_messages import timed_messages
 from gnss_ekf_node.gnss.frames import Site
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, from_calendar, to_unix
 

@@ -16,8 +16,8 @@ from gnss_ekf_node.gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS
 from gnss_ekf_node.gnss.orbits import broadcast_state
 from gnss_ekf_node.simulation.constellation import Constellation
 from gnss_ekf_node.simulation.drive import START_NS, simulate
-from gnss_ekf_node.simulation.faults import FaultKind, InjectedFault
-from gnss_ekf_node.simulation.receiver import Noise, Receiver
+from gnss_ekf_node.simulation.faults import InjectedFault, InjectedKind
+from gnss_ekf_node.simulation.receiver import Noise, SimulatedReceiver
 from gnss_ekf_node.simulation.route import Leg, Route, town_route
 
 from ..formats.receivers.oracle import decode, of_type
@@ -146,9 +146,9 @@ def test_every_tracked_satellite_has_a_valid_ephemeris_all_day():
 @pytest.mark.parametrize(
     ("kind", "size", "code_m", "rate_mps", "cycles", "lasts"),
     [
-        (FaultKind.CODE, 30.0, 30.0, 0.0, 0.0, False),
-        (FaultKind.DOPPLER, 2.0, 0.0, 2.0, 0.0, False),
-        (FaultKind.CYCLE_SLIP, 3.0, 0.0, 0.0, 3.0, True),
+        (InjectedKind.CODE, 30.0, 30.0, 0.0, 0.0, False),
+        (InjectedKind.DOPPLER, 2.0, 0.0, 2.0, 0.0, False),
+        (InjectedKind.CYCLE_SLIP, 3.0, 0.0, 0.0, 3.0, True),
     ],
 )
 def test_a_fault_changes_only_what_it_names(kind, size, code_m, rate_mps, cycles, lasts):
@@ -164,7 +164,7 @@ def test_a_fault_changes_only_what_it_names(kind, size, code_m, rate_mps, cycles
 
 
 def test_a_clock_jump_moves_code_and_carrier_and_the_instant_of_measurement():
-    jump = InjectedFault(FaultKind.CLOCK_JUMP, 1.0, 1e-3)
+    jump = InjectedFault(InjectedKind.CLOCK_JUMP, 1.0, 1e-3)
     (good, good_truth), (bad, truth) = (list(simulate(0, 3, faults=f).epochs())[-1] for f in (False, [jump]))
     step_m = 1e-3 * (SPEED_OF_LIGHT_MPS - range_rate_mps(good) + truth.clock_drift_mps)
     assert (bad.time_ns, good_truth.time_ns - truth.time_ns) == (good.time_ns, 1_000_000)
@@ -173,7 +173,7 @@ def test_a_clock_jump_moves_code_and_carrier_and_the_instant_of_measurement():
 
 
 def test_an_outage_drops_epochs_and_every_lock():
-    drive = simulate(0, 7, faults=[InjectedFault(FaultKind.OUTAGE, 2.0, duration_s=3.0)])
+    drive = simulate(0, 7, faults=[InjectedFault(InjectedKind.OUTAGE, 2.0, duration_s=3.0)])
     seen = [((epoch.time_ns - START_NS) / SECOND_NS, epoch.lost_lock.mean()) for epoch, _ in drive.epochs()]
     assert seen == [(0, 1), (1, 0), (5, 1), (6, 0)]
 
@@ -194,7 +194,7 @@ def test_the_noise_has_the_stated_size():
 
 def test_the_clock_has_the_allan_variance_of_its_coefficients():
     noise = Noise(h0=2e-19, h_minus2=2e-20)
-    receiver, biases_s = Receiver(simulate(systems="G").sky, noise, np.random.default_rng(0)), []
+    receiver, biases_s = SimulatedReceiver(simulate(systems="G").sky, noise, np.random.default_rng(0)), []
     for _ in range(40_000):
         receiver.tick(0.25)
         biases_s.append(receiver.clock_bias_m / SPEED_OF_LIGHT_MPS)
@@ -232,7 +232,7 @@ def test_the_town_route_stops_brakes_and_comes_home():
         ({"rate_hz": 0}, "positive"),
         ({"bands": 4}, "bands"),
         (
-            {"systems": "G", "faults": [InjectedFault(FaultKind.CODE, 1.0, 5.0, satellite=130)]},
+            {"systems": "G", "faults": [InjectedFault(InjectedKind.CODE, 1.0, 5.0, satellite=130)]},
             "E02 is not in view",
         ),
     ],

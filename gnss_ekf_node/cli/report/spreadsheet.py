@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from ...errors import InputError
-from ...formats.text import encoding_of
+from ...formats.files.text import encoding_of
 
 MAX_LINE_CHARACTERS = 100_000
 MAX_TITLE_LINES = 100

@@ -21,7 +21,7 @@ from ...gnss.signals import (
     satellite_id,
     system_of,
 )
-from ..ubx_layout import PHASE_SHIFT_CYCLES
+from ..ubx.layout import PHASE_SHIFT_CYCLES
 from .driver import Driver, MessageDecoder
 from .wire import Message
 
@@ -66,7 +66,7 @@ _FNAV_SOURCE = 0x102  # RINEX's data source bits: the message is F/NAV, or its c
 _LAST_WEEK = 9999
 
 
-class _Decoder(MessageDecoder):
+class _GnssCommMessages(MessageDecoder):
     def decode(self, type_name: str, message: Message) -> list[Record]:
         records: list[Record] = []
         if type_name == MEASUREMENTS:
@@ -213,7 +213,7 @@ DRIVER = Driver(
         IONOSPHERE: "/ublox_driver/iono_params",
     },
     layouts=_LAYOUTS,
-    decoder=_Decoder,
+    decoder=_GnssCommMessages,
     switch_on="enable UBX-RXM-RAWX and UBX-RXM-SFRBX on the receiver, and set ublox_driver's to_ros to 1",
     sends_ephemerides=True,
 )

@@ -37,7 +37,7 @@ _TIME_UNKNOWN, _TIME_FINE = 20, 160
 _UNUSED_CRC = bytes(4)
 
 
-class _Decoder(MessageDecoder):
+class _NovatelGpsMessages(MessageDecoder):
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
         self._novatel = Novatel(source)
@@ -57,7 +57,7 @@ DRIVER = Driver(
     name="novatel_gps",
     topics={RANGE: "range"},
     layouts=_LAYOUTS,
-    decoder=_Decoder,
+    decoder=_NovatelGpsMessages,
     switch_on="set publish_range_messages to true",
     sends_ephemerides=False,
 )

@@ -35,7 +35,7 @@ _type1_values = itemgetter(
 )  # fmt: skip
 
 
-class _Decoder(MessageDecoder):
+class _SeptentrioMessages(MessageDecoder):
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
         self._sbf = Sbf(source)
@@ -58,7 +58,7 @@ DRIVER = Driver(
     name="septentrio",
     topics={MEAS_EPOCH: "measepoch"},
     layouts=_LAYOUTS,
-    decoder=_Decoder,
+    decoder=_SeptentrioMessages,
     switch_on="set publish.measepoch to true",
     sends_ephemerides=False,
 )

@@ -2,7 +2,7 @@
 
 from ...gnss.records import Record
 from ..protocol import SourceState
-from ..ubx import Ubx
+from ..ubx.decoder import Ubx
 from .driver import Driver, MessageDecoder
 from .ublox_dgnss import rawx_header, sfrbx_payload
 from .wire import Message
@@ -22,7 +22,7 @@ _LAYOUTS = {
 }
 
 
-class _Decoder(MessageDecoder):
+class _UbloxMessages(MessageDecoder):
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
         self._ubx = Ubx(source)
@@ -40,7 +40,7 @@ DRIVER = Driver(
     name="ublox",
     topics={RAWX: "rxmraw", SFRBX: "rxmsfrb"},
     layouts=_LAYOUTS,
-    decoder=_Decoder,
+    decoder=_UbloxMessages,
     switch_on="set publish.rxm.raw and publish.rxm.sfrb to true (only timing firmware, such as the M8T's, "
     "gets them)",
     sends_ephemerides=True,

@@ -5,9 +5,9 @@ import struct
 import numpy as np
 
 from ...gnss.records import Record
-from .. import ubx_layout as ubx
 from ..protocol import SourceState
-from ..ubx import Ubx
+from ..ubx import layout as ubx
+from ..ubx.decoder import Ubx
 from .driver import Driver, MessageDecoder
 from .wire import Message
 
@@ -32,7 +32,7 @@ _FLAGS_AT, _FLAG_COUNT = 30, 4
 _SFRBX_FIELDS = ("gnss_id", "sv_id", "sig_id", "freq_id", "num_words", "chn", "version")
 
 
-class _Decoder(MessageDecoder):
+class _UbloxDgnssMessages(MessageDecoder):
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
         self._ubx = Ubx(source)
@@ -90,7 +90,7 @@ DRIVER = Driver(
     name="ublox_dgnss",
     topics={RAWX: "ubx_rxm_rawx", SFRBX: "ubx_rxm_sfrbx"},
     layouts=_LAYOUTS,
-    decoder=_Decoder,
+    decoder=_UbloxDgnssMessages,
     switch_on="set CFG_MSGOUT_UBX_RXM_RAWX_USB and CFG_MSGOUT_UBX_RXM_SFRBX_USB to 1 (SFRBX needs 0.7.3)",
     sends_ephemerides=True,
 )

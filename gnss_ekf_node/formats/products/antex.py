@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...gnss import gps_time
 from ...gnss.precise.products import FOR_EVER_NS, Antenna, Antennas, Pattern, antenna_name
 from ...gnss.signals import SYSTEM_LETTERS
-from ..compression import Chunks
+from ..files.compression import Chunks
 from ..protocol import SourceState
 from .samples import OTHER_SYSTEM, check_size, satellite_or_other
 

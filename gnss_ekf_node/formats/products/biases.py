@@ -7,8 +7,8 @@ from ...gnss import gps_time
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.precise.products import FOR_EVER_NS, CodeBias, CodeBiases
 from ...gnss.signals import parse_code
-from .. import text
-from ..compression import Chunks
+from ..files import text
+from ..files.compression import Chunks
 from ..protocol import SourceState
 from .samples import NO_SATELLITE, OTHER_SYSTEM, check_size, satellite_or_other
 

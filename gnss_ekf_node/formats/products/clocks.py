@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import first_of_each
 from ...errors import InputError
 from ...gnss.precise.products import PreciseClocks
-from ..compression import Chunks
+from ..files.compression import Chunks
 from ..protocol import SourceState
 from ..rinex.header import VERSION_LABEL, parse_time_ns, to_gps_ns
 from .samples import NO_SATELLITE, OTHER_SYSTEM, check_size, gridded, satellite_or_other

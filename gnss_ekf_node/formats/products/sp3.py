@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...gnss.precise.products import PreciseOrbits
-from .. import text
-from ..compression import Chunks
+from ..files import text
+from ..files.compression import Chunks
 from ..protocol import SourceState
 from ..rinex.header import parse_time_ns, to_gps_ns
 from .samples import NO_SATELLITE, OTHER_SYSTEM, check_size, gridded, satellite_or_other

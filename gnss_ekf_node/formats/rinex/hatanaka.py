@@ -9,8 +9,8 @@ from typing import IO
 
 from ...errors import InputError
 from ...gnss.records import Record
-from .. import text
-from ..compression import CHUNK_BYTES, Chunks
+from ..files import text
+from ..files.compression import CHUNK_BYTES, Chunks
 from ..protocol import SourceState
 from . import observations
 

@@ -6,7 +6,7 @@ from itertools import chain
 
 from ...errors import InputError
 from ...gnss import gps_time
-from ..compression import Chunks
+from ..files.compression import Chunks
 
 MAX_HEADER_BYTES = 1 << 20
 _LABEL_COLUMN = 60

@@ -8,8 +8,8 @@ from ...gnss import gps_time
 from ...gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
 from ...gnss.records import Broadcast
 from ...gnss.signals import SYSTEM_LETTERS, System, parse_satellite, system_of
-from .. import text
-from ..compression import Chunks
+from ..files import text
+from ..files.compression import Chunks
 from ..protocol import SourceState
 from .header import VERSION_LABEL, Version, join_header, parse_time_ns, split_header, version_of
 

@@ -37,7 +37,7 @@ _VERSION_2_CODES = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class FieldLayout:
     """Where the signals stand in a satellite's record, by system and then by slot."""
 
     field_count: int
@@ -132,11 +132,13 @@ class ObservationHeader:
         elif label == "REC # / TYPE / VERS":
             self._receiver = content[20:40].strip()
 
-    def _layout(self) -> Layout:
+    def _layout(self) -> FieldLayout:
         systems = [self._signals(letter) for letter in SYSTEM_LETTERS]
         field_count = max(map(len, self.types.values()))
         shape = len(systems), max(1, *map(len, systems)), len(QUANTITIES)
-        layout = Layout(field_count, np.zeros(shape[:2], int), np.full(shape, field_count), np.ones(shape))
+        layout = FieldLayout(
+            field_count, np.zeros(shape[:2], int), np.full(shape, field_count), np.ones(shape)
+        )
         for system, signals in enumerate(systems):
             for slot, (code, quantities) in enumerate(signals.items()):
                 layout.code[system, slot] = code

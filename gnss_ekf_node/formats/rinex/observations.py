@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ...errors import InputError
 from ...gnss.epoch import Epoch
 from ...gnss.records import Record
-from ..compression import Chunks
+from ..files.compression import Chunks
 from ..protocol import SourceState
 from .header import VERSION_LABEL, join_header, labelled, parse_time_ns, split_header, version_of
 from .observation_fields import FIELD_BYTES, NAME_BYTES, NUMBER_BYTES, Batch, decode

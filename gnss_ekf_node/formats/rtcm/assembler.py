@@ -7,7 +7,7 @@ from ...gnss.epoch import MAX_SIGNALS, Epoch
 from ...gnss.gps_time import WEEK_NS
 from ..lock import LockTracker, signal_keys
 from ..protocol import SourceState
-from .observations import GlonassChannels, Signals
+from .observations import GlonassChannels, SignalRows
 
 LEGACY_LEVEL = 0  # ranks below MSM4 to MSM7
 _MAX_MESSAGES = 64
@@ -27,7 +27,7 @@ class Assembler:
         self._channels = channels
         self._locks = LockTracker()
         self._time_ns = 0
-        self._parts: list[tuple[int, Signals]] = []  # with their levels
+        self._parts: list[tuple[int, SignalRows]] = []  # with their levels
         self._is_sent = False
         self._sequence: list[tuple[int, bool]] = []  # this instant's message numbers and bits
         self._habit: list[tuple[int, bool]] = []
@@ -35,7 +35,7 @@ class Assembler:
         self._false_ends: set[int] = set()
 
     def add(
-        self, time_ns: int, number: int, more_follow: bool, level: int, parts: list[Signals]
+        self, time_ns: int, number: int, more_follow: bool, level: int, parts: list[SignalRows]
     ) -> list[Epoch]:
         """Take one message, which may hold no signals of use. Returns the epochs that it completes."""
         epochs = self._begin(time_ns) if time_ns != self._time_ns else []
@@ -76,9 +76,9 @@ class Assembler:
         self._time_ns, self._is_sent = time_ns, False
         return epochs
 
-    def _epoch(self, parts: list[tuple[int, Signals]]) -> Epoch:
+    def _epoch(self, parts: list[tuple[int, SignalRows]]) -> Epoch:
         """Of a signal that came twice, the first is kept."""
-        signals = Signals(*map(np.concatenate, zip(*(part for _, part in parts), strict=True)))
+        signals = SignalRows(*map(np.concatenate, zip(*(part for _, part in parts), strict=True)))
         is_legacy = np.repeat(
             [level == LEGACY_LEVEL for level, _ in parts], [len(part.code) for _, part in parts]
         )
@@ -86,7 +86,7 @@ class Assembler:
         rows = (is_measured & (signals.code >= 0)).nonzero()[0]
         keys, first = np.unique(signal_keys(signals.satellite, signals.code)[rows], return_index=True)
         keys, rows = keys[:MAX_SIGNALS], rows[first[:MAX_SIGNALS]]
-        signals = Signals(*(column[rows] for column in signals))
+        signals = SignalRows(*(column[rows] for column in signals))
 
         # Without its GLONASS channel a signal has no wavelength, and so no phase or Doppler.
         frequency_hz = self._channels.frequency_hz(signals.satellite, signals.code)

@@ -12,7 +12,7 @@ from .bits import BitReader
 from .crc import passes_crc
 from .dating import STATION, Calendar
 from .ephemerides import EPHEMERIS_MESSAGES, EphemerisMessage
-from .observations import GlonassChannels, LegacyDecoder, Signals, decode_msm
+from .observations import GlonassChannels, LegacyDecoder, SignalRows, decode_msm
 from .station import POSITION_MESSAGES, STATION_MESSAGES, updated_station
 
 _MILLISECOND_NS = 1_000_000
@@ -99,7 +99,7 @@ class Rtcm(Protocol):
         records = self._follow_station(number, station_id)
         if system == System.BEIDOU and self._assembler.lacks(number, tag[0] - BEIDOU_BEHIND_GPS_NS):
             tag = tag[0] - BEIDOU_BEHIND_GPS_NS, WEEK_NS  # some senders write it in GPS time
-        parts: list[Signals] = []
+        parts: list[SignalRows] = []
         if system is not None and is_used:
             if level == LEGACY_LEVEL:
                 parts = self._legacy.decode(reader, system, _LEGACY_HAS_L2[number])

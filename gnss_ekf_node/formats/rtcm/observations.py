@@ -19,7 +19,7 @@ _CHANNEL_OFFSET = 7
 _LAST_CHANNEL = 6
 
 
-class Signals(NamedTuple):
+class SignalRows(NamedTuple):
     """What one message holds, a row for each signal. Rows with a negative code are of no use to us."""
 
     satellite: np.ndarray
@@ -96,7 +96,7 @@ _MAX_CELLS = 64
 _NO_RANGE = 255
 
 
-def decode_msm(reader: BitReader, system: System, level: int, channels: GlonassChannels) -> Signals:
+def decode_msm(reader: BitReader, system: System, level: int, channels: GlonassChannels) -> SignalRows:
     """MSM4 to MSM7, from the field after the multiple-message bit."""
     reader.skip(_MSM_FLAG_BITS)
     masks = reader.flags(64 + 32)
@@ -120,7 +120,7 @@ def decode_msm(reader: BitReader, system: System, level: int, channels: GlonassC
 
     fine_range, fine_phase, lock, half_cycle, cn0 = cells
     rough_ms = np.where(whole_ms == _NO_RANGE, np.nan, whole_ms + fraction / 1024)[row]
-    return Signals(
+    return SignalRows(
         satellite[row],
         np.where(numbers[row] < SATELLITES_PER_SYSTEM, codes[column], -1),
         (rough_ms + unless_invalid(fine_range, unit.widths[0]) * unit.pseudorange_ms) * _LIGHT_MS_M,
@@ -153,7 +153,7 @@ class LegacyDecoder:
         self._channels = channels
         self._phase_less_code_m = np.zeros((2, SATELLITE_COUNT))  # the last of L1 and of L2
 
-    def decode(self, reader: BitReader, system: System, has_l2: bool) -> list[Signals]:
+    def decode(self, reader: BitReader, system: System, has_l2: bool) -> list[SignalRows]:
         """L1 and L2, from the field after the multiple-message bit."""
         count = reader.read(5)
         reader.skip(4)
@@ -172,7 +172,7 @@ class LegacyDecoder:
             l2_m = l1_m + unless_invalid(difference, 14) * 0.02
             bands.append((_LEGACY_L2_CODES[system][indicator.astype(int)], l2_m, phase, lock, cn0))
         return [
-            Signals(
+            SignalRows(
                 satellite,
                 code,
                 pseudorange_m,

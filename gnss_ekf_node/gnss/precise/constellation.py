@@ -13,7 +13,7 @@ NOT_COVERED = -1
 _NONE_COVERED = np.full(SATELLITES_PER_SYSTEM, NOT_COVERED)
 
 
-class Constellation:
+class SystemProducts:
     """Clock files outrank the clocks in the orbit files, which serve only while the former cover nothing."""
 
     def __init__(self, system: int) -> None:

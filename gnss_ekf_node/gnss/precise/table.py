@@ -13,7 +13,7 @@ from ..signals import SATELLITE_COUNT, SATELLITES_PER_SYSTEM, System
 from .attitude import is_ideal
 from .calibrations import Calibrations
 from .code_delays import against_precise_clock
-from .constellation import NOT_COVERED, Constellation
+from .constellation import NOT_COVERED, SystemProducts
 from .products import Antennas, CodeBiases, Sampled
 from .series import Orbits, turned
 from .sun_moon import sidereal_angle_rad, sun_and_moon_ecef_m
@@ -35,12 +35,12 @@ class PreciseTable(SatelliteTable):
     def __init__(self, store: EphemerisStore) -> None:
         super().__init__(BroadcastArcs(store))
         self.calibrations = Calibrations()
-        self.constellations: list[Constellation] = []  # those with orbits and clocks
+        self.constellations: list[SystemProducts] = []  # those with orbits and clocks
         self.is_precise = np.zeros(SATELLITE_COUNT, bool)
         self.has_ideal_attitude = np.zeros(SATELLITE_COUNT, bool)  # throughout the present window
         self.slow_clock_variance_m2 = np.zeros(SATELLITE_COUNT)  # the interpolation's that lasts for minutes
         self._store = store
-        self._all = [Constellation(system) for system in System]
+        self._all = [SystemProducts(system) for system in System]
         self._relativity = np.zeros((SATELLITE_COUNT, 2, 8))  # the first two terms, without the clock's line
         self._delays_period = np.full(SATELLITE_COUNT, -1)
         self._time_ns = 0
@@ -124,7 +124,7 @@ class PreciseTable(SatelliteTable):
         elif self._delays_period[satellite] < 0:
             self._group_delay_m[satellite] = np.nan
 
-    def _fit_all(self, constellation: Constellation, middle_ns: int) -> None:
+    def _fit_all(self, constellation: SystemProducts, middle_ns: int) -> None:
         rows = constellation.rows
         self._window[rows], self.is_precise[rows] = -1, False
         numbers = indices(constellation.run != NOT_COVERED)
@@ -152,7 +152,7 @@ class PreciseTable(SatelliteTable):
         ideal = is_ideal(orbits.position_m.reshape(-1, 3), orbits.velocity_mps.reshape(-1, 3), sun_m, kind)
         return ideal.reshape(len(satellite), -1).min(axis=1)
 
-    def _draw_clocks(self, constellation: Constellation, middle_ns: int) -> None:
+    def _draw_clocks(self, constellation: SystemProducts, middle_ns: int) -> None:
         clock_m, rate_mps = constellation.clock_line(middle_ns)
         coefficients, relativity = (
             self._coefficients[constellation.rows],

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import indices, median
+from ...config.parameters import Config
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.quality import FaultTest, Findings
@@ -14,13 +15,12 @@ from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.precise.attitude import dot
 from ...gnss.signals import SATELLITE_COUNT
-from ..config import Config
 from ..dynamics import motion_model
+from ..observations.navigation_data import Signals
+from ..observations.slips import Slips
 from ..reporting import signal_fault
-from ..sky_model import Signals
-from ..slips import Slips
 from ..solution import Fault, FaultKind, Solution
-from ..weighting import noise_factor
+from ..stochastic.weighting import noise_factor
 from .checks import ReceiverNoise, SlipTest
 from .observables import Observables, Observer
 from .pairs import pair_up
@@ -43,7 +43,7 @@ _LEFT_OUT_M2 = 1e8
 
 
 @dataclass
-class Step:
+class PppStep:
     """What one epoch's updates found."""
 
     observables: Observables
@@ -62,7 +62,9 @@ class Step:
         return len(self.fresh) - int(np.count_nonzero(self.fresh)) - len(self.unflagged)
 
     def blame(self, kind: FaultKind, sizes: dict[int, float]) -> None:
-        self.faults += [signal_fault(kind, size, self.observables.sight, row) for row, size in sizes.items()]
+        self.faults += [
+            signal_fault(kind, size, self.observables.geometry, row) for row, size in sizes.items()
+        ]
 
 
 class PppEstimator:
@@ -96,7 +98,7 @@ class PppEstimator:
         self._test = FaultTest(config.false_alarm_probability) if config.fault_detection else None
         self._slip_test = SlipTest(config.false_alarm_probability) if config.fault_detection else None
 
-    def step(self, signals: Signals, slips: Slips) -> Step:
+    def step(self, signals: Signals, slips: Slips) -> PppStep:
         """Advance to an epoch, which may be the starting one, and take in its signals, which may be none."""
         filter, before_ns = self.filter, self.time_ns
         self.time_ns = signals.epoch.time_ns
@@ -108,7 +110,7 @@ class PppEstimator:
             signals, pair_up(signals.epoch, self._wanted(signals, site)), site
         )
         is_new = self._states.follow(observables, before_ns)
-        step = Step(observables, dt_s, is_new, np.ones(len(is_new), bool))
+        step = PppStep(observables, dt_s, is_new, np.ones(len(is_new), bool))
         self._end_arcs(step, slips)
         is_held = step.unbroken >= _HOLDING_CARRIERS and filter.covariance_of(POSITION).trace() < _HELD_M**2
         filter.predict(
@@ -118,12 +120,12 @@ class PppEstimator:
             self.clock_bias_m += self.clock_drift_mps * dt_s
             return step
 
-        factor = observables.lineup.amplification * noise_factor(observables.sight, self._config.weighting)
+        factor = observables.lineup.amplification * noise_factor(observables.geometry, self._config.weighting)
         bias_m = self._update_codes(step, factor, is_held)
         if math.dist(filter[POSITION].tolist(), site.position_ecef_m.tolist()) > _LINEAR_M:
             step.observables = self._observer.observe(signals, observables.pairs, Site.at(filter[POSITION]))
         velocity_mps = filter[VELOCITY]
-        rates = range_rates(step.observables.sight, velocity_mps, self._config, self._test)
+        rates = range_rates(step.observables.geometry, velocity_mps, self._config, self._test)
         step.blame(FaultKind.DOPPLER, rates.outliers)
         self._update_carriers(step, factor, rates)
         self._keep_clock(bias_m, rates.drift_mps(filter[VELOCITY] - velocity_mps), dt_s, slips.code_jump_m)
@@ -143,7 +145,7 @@ class PppEstimator:
         is_high = offset_m @ self._axes[2] >= self._sin_mask * np.sqrt(dot(offset_m, offset_m))
         return is_high & (table.is_precise & table.has_ideal_attitude)[signals.epoch.satellite]
 
-    def _end_arcs(self, step: Step, slips: Slips) -> None:
+    def _end_arcs(self, step: PppStep, slips: Slips) -> None:
         satellite, carrier = step.observables.lineup.satellite, step.observables.pairs.carrier
         arcs, suspect = slips.arc[carrier], slips.suspect[carrier]
         broken = (arcs != self._arcs[satellite]) | suspect
@@ -154,7 +156,7 @@ class PppEstimator:
             step.unflagged = indices(unflagged).tolist()
             self._arcs[satellite] = arcs
 
-    def _update_codes(self, step: Step, factor: np.ndarray, is_held: bool) -> float:
+    def _update_codes(self, step: PppStep, factor: np.ndarray, is_held: bool) -> float:
         """Gives the receiver's clock bias."""
         filter, observables = self.filter, step.observables
         H = self._states.code_partials(observables)
@@ -182,7 +184,7 @@ class PppEstimator:
         )
         return bias_m + filter[CLOCKS].item(0)
 
-    def _update_carriers(self, step: Step, factor: np.ndarray, rates: RangeRates) -> None:
+    def _update_carriers(self, step: PppStep, factor: np.ndarray, rates: RangeRates) -> None:
         filter, observables, fresh = self.filter, step.observables, step.fresh
         satellite, count = observables.lineup.satellite, len(fresh)
         H = self._states.carrier_partials(observables)

@@ -12,8 +12,8 @@ from ...gnss.precise.attitude import dot, ideal_axes, wind_up_cycles
 from ...gnss.precise.mapping import Niell, gradient_mapping
 from ...gnss.precise.table import PreciseTable
 from ...gnss.signals import SATELLITE_COUNT
-from ..sight import Sight, line_of_sight
-from ..sky_model import Signals
+from ..observations.geometry import Geometry, line_of_sight
+from ..observations.navigation_data import Signals
 from .antenna_choice import AntennaChoice
 from .lineup import Lineup
 from .pairs import Pairs
@@ -28,7 +28,7 @@ class Observables(NamedTuple):
 
     lineup: Lineup
     pairs: Pairs
-    sight: Sight  # of the upper carrier's signal
+    geometry: Geometry  # of the upper carrier's signal
     code_m: np.ndarray
     carrier_m: np.ndarray
     by_position: np.ndarray  # (n, 3)
@@ -50,15 +50,19 @@ class Observer:
         if not (self._surroundings and self._surroundings.hold_at(epoch.time_ns, site)):
             self._surroundings = Surroundings(epoch.time_ns, site)
         sun_m, tide_m = self._surroundings.sun_and_tide_ecef_m(epoch.time_ns)
-        sight, wet = _sight(signals.select(pairs.carrier[:, 0]), site, self._surroundings.niell)
-        satellites, direction, troposphere_m = sight.signals.satellites, sight.direction, sight.troposphere_m
+        geometry, wet = _geometry(signals.select(pairs.carrier[:, 0]), site, self._surroundings.niell)
+        satellites, direction, troposphere_m = (
+            geometry.signals.satellites,
+            geometry.direction,
+            geometry.troposphere_m,
+        )
         axes = ideal_axes(satellites.position_ecef_m, sun_m)
         to_receiver = -np.einsum("aij,ij->ia", np.array(axes), direction)
-        model_m = sight.range_m - satellites.clock_m + troposphere_m - direction @ tide_m
-        model_m += gravity_delay_m(satellites.position_ecef_m, site.position_ecef_m, sight.range_m)
+        model_m = geometry.range_m - satellites.clock_m + troposphere_m - direction @ tide_m
+        model_m += gravity_delay_m(satellites.position_ecef_m, site.position_ecef_m, geometry.range_m)
         model_m += lineup.sender.range_m(to_receiver)
         if lineup.receiver:
-            model_m += lineup.receiver.range_m(sight.direction_enu)
+            model_m += lineup.receiver.range_m(geometry.direction_enu)
 
         cycles = wind_up_cycles(axes, direction, site.rot_enu_from_ecef)
         cycles += np.rint(self._wind_up_cycles[lineup.satellite] - cycles)
@@ -66,12 +70,12 @@ class Observer:
         return Observables(
             lineup,
             pairs,
-            sight,
+            geometry,
             code_m=dot(lineup.weights, epoch.pseudorange_m[pairs.code]) - lineup.code_delay_m - model_m,
             carrier_m=dot(lineup.metres_per_cycle, epoch.phase_cycles[pairs.carrier] - cycles[:, None])
             - model_m,
             by_position=troposphere_m[:, None] * (site.rot_enu_from_ecef[2] / -_SCALE_HEIGHT_M) - direction,
-            by_troposphere=np.concatenate([wet[:, None], gradient_mapping(sight.direction_enu)], axis=1),
+            by_troposphere=np.concatenate([wet[:, None], gradient_mapping(geometry.direction_enu)], axis=1),
             clock_variance_m2=self.table.clock_variance_m2()[lineup.satellite],
         )
 
@@ -90,7 +94,7 @@ class Observer:
         return self._lineup
 
 
-def _sight(signals: Signals, site: Site, niell: Niell) -> tuple[Sight, np.ndarray]:
+def _geometry(signals: Signals, site: Site, niell: Niell) -> tuple[Geometry, np.ndarray]:
     """With Niell's troposphere and no ionosphere; and the wet mapping function."""
     range_m, direction = line_of_sight(signals.satellites.position_ecef_m, site.position_ecef_m)
     enu = direction @ site.rot_enu_from_ecef.T
@@ -99,7 +103,7 @@ def _sight(signals: Signals, site: Site, niell: Niell) -> tuple[Sight, np.ndarra
     hydrostatic_m, wet_m = saastamoinen_zenith_m(site)
     angles_rad = np.arctan2(east, north), np.arcsin(np.minimum(up, 1.0))
     troposphere_m, none = hydrostatic_m * hydrostatic + wet_m * wet, np.zeros(len(up))
-    return Sight(signals, site, range_m, direction, enu, *angles_rad, troposphere_m, none, none), wet
+    return Geometry(signals, site, range_m, direction, enu, *angles_rad, troposphere_m, none, none), wet
 
 
 def gravity_delay_m(

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import indices, median
+from ...config.parameters import Config
 from ...estimation.distributions import chi_square_threshold
 from ...estimation.quality import FaultTest
-from ..config import Config
-from ..sight import Sight
-from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
+from ..observations.geometry import Geometry
+from ..stochastic.weighting import RANGE_RATE_DECADE_DB, noise_factor
 
 _UNKNOWNS = 4
 _RIDGE = 1 + 1e-12 * np.eye(_UNKNOWNS + 1)
@@ -22,7 +22,7 @@ class RangeRates(NamedTuple):
     by_velocity: np.ndarray  # (up to 3, 3)
     innovation: np.ndarray
     drift_row: np.ndarray | None  # partials by the drift and the velocity, and the innovation
-    outliers: dict[int, float]  # sizes, by row of the sight
+    outliers: dict[int, float]  # sizes, by row of the geometry
 
     def drift_mps(self, velocity_change_mps: np.ndarray) -> float | None:
         """The receiver clock's, once the velocity is known."""
@@ -33,15 +33,17 @@ class RangeRates(NamedTuple):
 _NONE = RangeRates(np.zeros((0, 3)), np.zeros(0), None, {})
 
 
-def range_rates(sight: Sight, velocity_mps: np.ndarray, config: Config, test: FaultTest | None) -> RangeRates:
+def range_rates(
+    geometry: Geometry, velocity_mps: np.ndarray, config: Config, test: FaultTest | None
+) -> RangeRates:
     """The drift is eliminated by a QR factorisation, which also leaves the misfit in its last corner."""
-    measured_mps = -sight.signals.wavelength_m * sight.signals.epoch.doppler_hz
+    measured_mps = -geometry.signals.wavelength_m * geometry.signals.epoch.doppler_hz
     rows = indices(np.isfinite(measured_mps))
     if not config.use_doppler or len(rows) < _UNKNOWNS:
         return _NONE
-    sigma_mps = config.range_rate_sigma_mps * noise_factor(sight, config.weighting, RANGE_RATE_DECADE_DB)
-    system = np.ones((len(sight), _UNKNOWNS + 1))
-    system[:, 1:4], system[:, 4] = -sight.direction, measured_mps - sight.range_rate(velocity_mps)[0]
+    sigma_mps = config.range_rate_sigma_mps * noise_factor(geometry, config.weighting, RANGE_RATE_DECADE_DB)
+    system = np.ones((len(geometry), _UNKNOWNS + 1))
+    system[:, 1:4], system[:, 4] = -geometry.direction, measured_mps - geometry.range_rate(velocity_mps)[0]
     rough_drift_mps = median(system[:, 4])
     system[:, 4] -= rough_drift_mps
     system = (system / sigma_mps[:, None])[rows]

@@ -80,7 +80,7 @@ class RangeStates:
         if self._lineup:
             self._left_ns[self._lineup.satellite] = before_ns
         self._lineup = lineup
-        held, time_ns = filter.keys(AMBIGUITY), observables.sight.signals.epoch.time_ns
+        held, time_ns = filter.keys(AMBIGUITY), observables.geometry.signals.epoch.time_ns
         gone = held[(self._left_ns[held] < min(before_ns, time_ns - _KEPT_UNSEEN_NS))]
         for name in (AMBIGUITY, CODE_BIAS, RANGE_ERROR) if len(gone) else ():
             self._remove(name, gone)
@@ -179,7 +179,7 @@ def _range_variance_m2(steady_m2: np.ndarray, observables: Observables, noise_sc
 
 def range_rows(filter: Filter, observables: Observables, H: np.ndarray, measured_m: np.ndarray) -> np.ndarray:
     """The innovations, given the partials by all states but the position, which are filled in."""
-    offset_m = filter[POSITION] - observables.sight.site.position_ecef_m
+    offset_m = filter[POSITION] - observables.geometry.site.position_ecef_m
     innovation_m = measured_m - H @ filter.mean - observables.by_position @ offset_m
     H[:, filter.index(POSITION)] = observables.by_position
     return innovation_m

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import count_distinct
+from ...config.parameters import Config
 from ...estimation.filter import Filter
 from ...gnss.gps_time import SECOND_NS, describe
 from ...gnss.precise.table import PreciseTable
 from ...gnss.records import FromBase, Product, Station
-from ..config import Config
+from ..observations.navigation_data import Signals
+from ..observations.slips import SlipDetector
 from ..refiner import Context
 from ..reporting import local_motion, sky_of, true_time_ns
-from ..sky_model import Signals
-from ..slips import SlipDetector
 from ..solution import Solution, Status
 from .checks import ReceiverNoise
-from .estimator import PppEstimator, Step
+from .estimator import PppEstimator, PppStep
 from .observables import Observer
 from .pairs import pair_up
 
@@ -37,7 +37,7 @@ _UNMODELLED_M2 = np.diag([0.008, 0.008, 0.02]) ** 2
 _UNCALIBRATED_M2 = _UNMODELLED_M2 + np.diag([0.008, 0.008, 0.06]) ** 2
 
 
-class Receiver:
+class PppSolver:
     def __init__(self, config: Config, context: Context) -> None:
         self._config, self._context = config, context
         self._antenna = config.antenna_type
@@ -158,7 +158,7 @@ def _variance_m2(solution: Solution) -> float:
     return float(solution.position_covariance_enu_m2.trace())
 
 
-def _solution(estimator: PppEstimator, step: Step, is_calibrated: bool) -> Solution:
+def _solution(estimator: PppEstimator, step: PppStep, is_calibrated: bool) -> Solution:
     site, velocity_mps, position_m2, velocity_m2ps2 = local_motion(estimator.filter)
     status = Status.STANDALONE if step.used.any() else Status.COASTING
     if step.carriers >= _FEWEST_SATELLITES and position_m2.trace() < _POOREST_M**2:
@@ -172,7 +172,7 @@ def _solution(estimator: PppEstimator, step: Step, is_calibrated: bool) -> Solut
         velocity_m2ps2,
         estimator.clock_bias_m,
         estimator.clock_drift_mps,
-        sky_of(step.observables.sight, step.used),
+        sky_of(step.observables.geometry, step.used),
         tuple(step.faults),
         step.test_ratio,
     )

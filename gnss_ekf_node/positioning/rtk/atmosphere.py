@@ -56,7 +56,7 @@ class Atmosphere:
     def follow(self, differences: Differences) -> None:
         """Give the filter the states that this baseline and these satellites need."""
         filter, baseline_m = self._filter, differences.baseline_m
-        climb_m = differences.sight.site.height_m - differences.base.height_m
+        climb_m = differences.geometry.site.height_m - differences.base.height_m
         sigmas_m = {
             SHARED_IONOSPHERE: max(_SHARED_IONOSPHERE_GRADIENT, 2 * self._gradient) * baseline_m,
             IONOSPHERE: self._gradient * baseline_m,
@@ -70,11 +70,11 @@ class Atmosphere:
             for name, sigma_m in sigmas_m.items()
             if sigma_m > _NOTICEABLE_M or name in self._sigma_m
         }
-        self._unseen_s[differences.sight.signals.epoch.satellite] = 0.0
+        self._unseen_s[differences.geometry.signals.epoch.satellite] = 0.0
         for name, sigma_m in self._sigma_m.items():
             if name in _EACH_SATELLITE:
                 seen, known = (
-                    np.flatnonzero(np.bincount(differences.sight.signals.epoch.satellite)),
+                    np.flatnonzero(np.bincount(differences.geometry.signals.epoch.satellite)),
                     filter.keys(name),
                 )
                 filter.remove(name, known[self._unseen_s[known] > _KEPT_UNSEEN_S])
@@ -91,17 +91,17 @@ class Atmosphere:
 
     def partials(self, differences: Differences, sign: float) -> np.ndarray:
         """(m, n). The ionosphere's `sign` is 1 for the code, which it delays, and -1 for the carrier."""
-        filter, sight = self._filter, differences.sight
+        filter, geometry = self._filter, differences.geometry
         H, rows = np.zeros((len(differences), len(filter))), np.arange(len(differences))
         for name in self._sigma_m:
-            states = filter.index(name, sight.signals.epoch.satellite if name in _EACH_SATELLITE else None)
+            states = filter.index(name, geometry.signals.epoch.satellite if name in _EACH_SATELLITE else None)
             if name in (SHARED_IONOSPHERE, IONOSPHERE):
-                H[rows, states] = sign * sight.dispersion * ionosphere_obliquity(sight.elevation_rad)
+                H[rows, states] = sign * geometry.dispersion * ionosphere_obliquity(geometry.elevation_rad)
             else:
-                H[rows, states] = troposphere_obliquity(sight.sin_elevation)
+                H[rows, states] = troposphere_obliquity(geometry.sin_elevation)
         if PHASE_CENTRE in filter:
-            upper = sight.signals.epoch.frequency_hz > _UPPER_BANDS_HZ
-            H[rows, filter.index(PHASE_CENTRE)] = np.where(upper, -0.5, 0.5) * sight.sin_elevation
+            upper = geometry.signals.epoch.frequency_hz > _UPPER_BANDS_HZ
+            H[rows, filter.index(PHASE_CENTRE)] = np.where(upper, -0.5, 0.5) * geometry.sin_elevation
         return H
 
     def roughening(self, differences: Differences, factor: float) -> tuple[np.ndarray, np.ndarray]:

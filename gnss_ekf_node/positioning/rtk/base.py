@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...config.parameters import Config
 from ...gnss.epoch import Epoch
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS, describe
 from ...gnss.records import Station
-from ..config import Config
-from ..sky_model import Signals, SkyModel
-from ..slips import SlipDetector
+from ..observations.navigation_data import NavigationData, Signals
+from ..observations.slips import SlipDetector
 from .base_checks import is_same_receiver, misplacement_m, move_m
 from .corrections import Corrections
 
@@ -34,7 +34,7 @@ _OWN = "the corrections are the rover's own measurements: switch off its RTCM ou
 class Base:
     """`update` gives the corrections for each rover epoch, or leaves the cause in `reason`."""
 
-    def __init__(self, sky: SkyModel) -> None:
+    def __init__(self, sky: NavigationData) -> None:
         self.station = Station()  # of the epochs in use
         self.changes = 0  # rises when the ambiguities no longer hold, as with another base
         self._sky = sky
@@ -71,7 +71,7 @@ class Base:
         if self.reason or self._latest is None:
             return None
         if _has_other_orbits(self._latest, rover):
-            signals, site = self._latest.sight.signals, self._latest.sight.site
+            signals, site = self._latest.geometry.signals, self._latest.geometry.site
             self._latest = Corrections.of(signals.epoch, self._latest.slips, site, self._sky, now_ns)
         return self._latest
 
@@ -116,7 +116,7 @@ class Base:
             self._latest = None
             return
         before = self._latest
-        site = before.sight.site if before else Site.at(np.array(position_m))
+        site = before.geometry.site if before else Site.at(np.array(position_m))
         self._latest = Corrections.of(epoch, slips, site, self._sky, now_ns)
         self._misplaced_m = misplacement_m(self._latest)
         if before:
@@ -172,5 +172,5 @@ def _is_another(old: Station, new: Station) -> bool:
 
 
 def _has_other_orbits(corrections: Corrections, rover: Signals) -> bool:
-    same_satellite = corrections.sight.signals.epoch.satellite[:, None] == rover.epoch.satellite
+    same_satellite = corrections.geometry.signals.epoch.satellite[:, None] == rover.epoch.satellite
     return bool((same_satellite & (corrections.revision[:, None] != rover.satellites.revision)).any())

@@ -38,9 +38,9 @@ def is_same_receiver(rover: Epoch, base: Epoch) -> bool:
 def misplacement_m(corrections: Corrections) -> float:
     """How far from the stated position the base's own pseudoranges surely put it."""
     rows = _one_for_each_satellite(corrections, np.isfinite(corrections.code_m))
-    system = corrections.sight.signals.epoch.satellite[rows] // SATELLITES_PER_SYSTEM
+    system = corrections.geometry.signals.epoch.satellite[rows] // SATELLITES_PER_SYSTEM
     clocks = system[:, None] == np.unique(system)
-    offset_m, sigma_m = _fit(corrections.sight.direction[rows], clocks, corrections.code_m[rows], 1.0)
+    offset_m, sigma_m = _fit(corrections.geometry.direction[rows], clocks, corrections.code_m[rows], 1.0)
     return max(float(np.linalg.norm(offset_m)) - 3 * sigma_m, 0.0)
 
 
@@ -48,7 +48,7 @@ def move_m(before: Corrections, now: Corrections) -> np.ndarray:
     """The base antenna's displacement between two epochs; zero unless it is beyond doubt."""
     if not len(before.arc) or now.time_ns - before.time_ns > _LONGEST_STEP_S * SECOND_NS:
         return np.zeros(3)
-    old_key, key = before.sight.signals.key, now.sight.signals.key
+    old_key, key = before.geometry.signals.key, now.geometry.signals.key
     old = old_key.searchsorted(key).clip(max=len(old_key) - 1)
     same = (key == old_key[old]) & (now.revision == before.revision[old])
     rows = _one_for_each_satellite(now, same & (now.arc > 0) & (now.arc == before.arc[old]))
@@ -56,13 +56,13 @@ def move_m(before: Corrections, now: Corrections) -> np.ndarray:
     if len(rows) < _MIN_SATELLITES:  # a virtual base that is moved may begin all its carriers anew
         rows = _one_for_each_satellite(now, same)
         change_m, least_sigma_m = now.code_m - before.code_m[old], _CODE_CHANGE_SIGMA_M
-    offset_m, sigma_m = _fit(now.sight.direction[rows], np.ones(len(rows)), change_m[rows], least_sigma_m)
+    offset_m, sigma_m = _fit(now.geometry.direction[rows], np.ones(len(rows)), change_m[rows], least_sigma_m)
     return offset_m if np.linalg.norm(offset_m) > _SIGNIFICANT_SIGMAS * sigma_m else np.zeros(3)
 
 
 def _one_for_each_satellite(corrections: Corrections, usable: np.ndarray) -> np.ndarray:
-    rows = np.flatnonzero(usable & (corrections.sight.sin_elevation > _LOWEST_SINE))
-    return rows[np.unique(corrections.sight.signals.epoch.satellite[rows], return_index=True)[1]]
+    rows = np.flatnonzero(usable & (corrections.geometry.sin_elevation > _LOWEST_SINE))
+    return rows[np.unique(corrections.geometry.signals.epoch.satellite[rows], return_index=True)[1]]
 
 
 def _fit(

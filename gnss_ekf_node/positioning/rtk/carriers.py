@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import indices, median
+from ...config.parameters import Config
 from ...estimation.filter import Filter, Rows
 from ...estimation.motion import MotionModel
 from ...estimation.quality import FaultTest
-from ..config import Config
 from ..solution import Fault, FaultKind
 from .ambiguities import Ambiguities
 from .atmosphere import Atmosphere
 from .fixing import Fixer
-from .step import CARRIER_CLOCK, Step
+from .step import CARRIER_CLOCK, RtkStep
 from .strength import Strength
 from .updates import SYMMETRIC, find_jumps, loosen, robust_update
 
@@ -31,7 +31,7 @@ class Carriers:
         self.ambiguities = Ambiguities(filter)
         self.fixer = Fixer(filter, self.ambiguities, atmosphere)
 
-    def update(self, step: Step, motion: MotionModel, test: FaultTest | None, config: Config) -> None:
+    def update(self, step: RtkStep, motion: MotionModel, test: FaultTest | None, config: Config) -> None:
         differences, ambiguities = step.differences, self.ambiguities
         tracked = indices(differences.arc > 0)
         key = differences.key[tracked]
@@ -54,24 +54,24 @@ class Carriers:
         step.unbroken = Strength.of(key[unbroken & ambiguities.known(key)])
         step.carriers, step.held = Strength.of(key), Strength.of(key[ambiguities.held(key)])
 
-    def _rows(self, step: Step, known: np.ndarray) -> tuple[Rows, float]:
+    def _rows(self, step: RtkStep, known: np.ndarray) -> tuple[Rows, float]:
         """The rows of carriers that have an ambiguity, and the clock that was taken out of them."""
         differences = step.differences
         H = self._atmosphere.partials(differences, -1.0)
-        wavelength_m = differences.sight.signals.wavelength_m[known, None]
+        wavelength_m = differences.geometry.signals.wavelength_m[known, None]
         H[known] += wavelength_m * self.ambiguities.single_differences(differences.key[known])
         innovation_m = (differences.carrier_m - step.complete(self._filter, H, CARRIER_CLOCK))[known]
         clock_m = median(innovation_m if len(known) else differences.code_m)
         return Rows(H[known], innovation_m - clock_m, differences.carrier_variance_m2[known]), clock_m
 
-    def _start_ambiguities(self, step: Step, tracked: np.ndarray) -> None:
+    def _start_ambiguities(self, step: RtkStep, tracked: np.ndarray) -> None:
         differences = step.differences
         known = self.ambiguities.known(differences.key[tracked])
         if known.all():
             return
         _, clock_m = self._rows(step, tracked[known])
         model_m = step.complete(self._filter, self._atmosphere.partials(differences, -1.0), CARRIER_CLOCK)
-        cycles = (differences.carrier_m - model_m - clock_m) / differences.sight.signals.wavelength_m
+        cycles = (differences.carrier_m - model_m - clock_m) / differences.geometry.signals.wavelength_m
         new = tracked[~known]
         variance_m2 = differences.carrier_variance_m2[new]
         self.ambiguities.add(
@@ -79,7 +79,7 @@ class Carriers:
         )
 
     def _drop_slipped(
-        self, step: Step, known: np.ndarray, motion: MotionModel, test: FaultTest | None
+        self, step: RtkStep, known: np.ndarray, motion: MotionModel, test: FaultTest | None
     ) -> Rows | None:
         """Returns the rows, reweighted, if the slippage test has run and found nothing."""
         differences = step.differences
@@ -87,7 +87,7 @@ class Carriers:
             self.ambiguities.drop(differences.key[known[differences.suspect[known]]])
             return None
         rows, _ = self._rows(step, known)
-        jumps = motion.jumps(self._filter, step.dt_s, differences.sight.site.rot_enu_from_ecef)
+        jumps = motion.jumps(self._filter, step.dt_s, differences.geometry.site.rot_enu_from_ecef)
         if not Strength.of(differences.key[known]).checks_itself:  # any slip could pass for a jump
             jumps = jumps[:, :0]
         # A jump of one single-difference ambiguity shows in its own row alone.
@@ -104,13 +104,13 @@ class Carriers:
         self._drop(step, known, known[found[is_slip]], size[is_slip])
         return None if sizes else rows._replace(variance=rows.variance + SYMMETRIC(residual_m))
 
-    def _drop(self, step: Step, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray) -> None:
+    def _drop(self, step: RtkStep, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray) -> None:
         """Where the geometry-free test could not tell which carrier slipped, the slippage test may have."""
         differences = step.differences
         step.blame(FaultKind.CYCLE_SLIP, slipped, size_m)
         gone = differences.suspect[known]
         if len(slipped):
-            satellite = differences.sight.signals.epoch.satellite
+            satellite = differences.geometry.signals.epoch.satellite
             gone = (gone & ~np.isin(satellite[known], satellite[slipped])) | np.isin(known, slipped)
             if self._fix_is_doubtful(step, known, slipped, size_m):
                 self.fixer.let_go()
@@ -118,10 +118,10 @@ class Carriers:
         self.ambiguities.drop(differences.key[known[gone]])
 
     def _fix_is_doubtful(
-        self, step: Step, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray
+        self, step: RtkStep, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray
     ) -> bool:
         key = step.differences.key
-        cycles = size_m / step.differences.sight.signals.wavelength_m[slipped]
+        cycles = size_m / step.differences.geometry.signals.wavelength_m[slipped]
         is_whole = (abs(cycles - cycles.round()) < _NOT_WHOLE_CYCLES) & (cycles.round() != 0)
         dissenting = int((self.ambiguities.held(key[slipped]) & ~is_whole).sum())
         return dissenting >= max(

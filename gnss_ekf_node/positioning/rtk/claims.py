@@ -8,7 +8,7 @@ from ...estimation.filter import Filter
 from ..reporting import local_motion
 from ..solution import FaultKind, Sky, Solution, Status
 from .carriers import OLDEST_CARRIER_S
-from .step import Step
+from .step import RtkStep
 
 _OLDEST_FIXED_S = 12.0
 _WIDEST_FIXED_SIGMA_M = 0.06
@@ -23,7 +23,7 @@ _UNCHECKED_M = np.array([0.12, 0.12, 0.3])
 _CLOCK_FAULTS = FaultKind.CLOCK_JUMP, FaultKind.DRIFT_JUMP
 
 
-def solution_of(filter: Filter, step: Step, standalone: Solution) -> Solution:
+def solution_of(filter: Filter, step: RtkStep, standalone: Solution) -> Solution:
     """The time and the clock are the standalone solution's: differences know only both clocks together."""
     differences = step.differences
     site, velocity_mps, position_m2, velocity_m2ps2 = local_motion(filter)
@@ -45,20 +45,20 @@ def solution_of(filter: Filter, step: Step, standalone: Solution) -> Solution:
     )
 
 
-def reason_for_dgnss(step: Step) -> str:
+def reason_for_dgnss(step: RtkStep) -> str:
     if step.differences.age_s > OLDEST_CARRIER_S:
         return f"the corrections are over {OLDEST_CARRIER_S:.0f} s old, too old for carriers: check the link"
     return "too few carriers are tracked by both rover and base: check their antennas and view of the sky"
 
 
-def _sky(step: Step) -> Sky:
+def _sky(step: RtkStep) -> Sky:
     """The pairs are in order of group, so a satellite's rows are not neighbours."""
-    sight, rows = step.differences.sight, np.flatnonzero(step.used)
-    satellite, first = np.unique(sight.signals.epoch.satellite[rows], return_index=True)
-    return Sky(satellite, sight.azimuth_rad[rows[first]], sight.elevation_rad[rows[first]])
+    geometry, rows = step.differences.geometry, np.flatnonzero(step.used)
+    satellite, first = np.unique(geometry.signals.epoch.satellite[rows], return_index=True)
+    return Sky(satellite, geometry.azimuth_rad[rows[first]], geometry.elevation_rad[rows[first]])
 
 
-def _status(step: Step, position_m2: np.ndarray) -> Status:
+def _status(step: RtkStep, position_m2: np.ndarray) -> Status:
     if (
         step.held.gives_position
         and step.carriers.checks_itself

@@ -11,33 +11,33 @@ from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import Epoch
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
-from ..sight import Sight
-from ..sky_model import Signals, SkyModel
-from ..slips import Slips
+from ..observations.geometry import Geometry
+from ..observations.navigation_data import NavigationData, Signals
+from ..observations.slips import Slips
 
 
 @dataclass(frozen=True, eq=False)
 class Corrections:
     """What is left changes slowly, so it serves the rover for some seconds after."""
 
-    sight: Sight
+    geometry: Geometry
     slips: Slips
     code_m: np.ndarray
     carrier_m: np.ndarray
 
     @staticmethod
-    def of(epoch: Epoch, slips: Slips, site: Site, sky: SkyModel, rover_ns: int) -> Corrections:
+    def of(epoch: Epoch, slips: Slips, site: Site, sky: NavigationData, rover_ns: int) -> Corrections:
         """With the orbits that serve the rover now: their errors cancel only if both use the same."""
         earlier_m = (rover_ns - epoch.time_ns) / SECOND_NS * SPEED_OF_LIGHT_MPS
         states = sky.table.at_transmission(
             epoch.satellite, epoch.code, rover_ns, epoch.pseudorange_m + earlier_m
         )
-        sight = Sight.of(Signals(epoch, states, sky.klobuchar), site, -math.inf)
-        return Corrections(sight, slips, *residuals_m(sight))
+        geometry = Geometry.of(Signals(epoch, states, sky.klobuchar), site, -math.inf)
+        return Corrections(geometry, slips, *residuals_m(geometry))
 
     @property
     def time_ns(self) -> int:
-        return self.sight.signals.epoch.time_ns
+        return self.geometry.signals.epoch.time_ns
 
     @property
     def arc(self) -> np.ndarray:
@@ -45,13 +45,13 @@ class Corrections:
 
     @property
     def revision(self) -> np.ndarray:
-        return self.sight.signals.satellites.revision
+        return self.geometry.signals.satellites.revision
 
 
-def residuals_m(sight: Sight) -> tuple[np.ndarray, np.ndarray]:
+def residuals_m(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     """Pseudoranges and carriers less their models at the site."""
-    epoch, position_m = sight.signals.epoch, sight.site.position_ecef_m
+    epoch, position_m = geometry.signals.epoch, geometry.site.position_ecef_m
     return (
-        epoch.pseudorange_m - sight.pseudorange_m(position_m),
-        epoch.phase_cycles * sight.signals.wavelength_m - sight.carrier_m(position_m),
+        epoch.pseudorange_m - geometry.pseudorange_m(position_m),
+        epoch.phase_cycles * geometry.signals.wavelength_m - geometry.carrier_m(position_m),
     )

@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import distinct, indices, median
+from ...config.parameters import Config
 from ...estimation.filter import Filter, Rows
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import random_walk, redraw
 from ...estimation.quality import FaultTest
 from ...gnss.gps_time import SECOND_NS
-from ..config import Config
 from ..dynamics import motion_model
 from ..solution import FaultKind, Solution
-from ..weighting import RANGE_RATE_DECADE_DB, noise_factor
+from ..stochastic.weighting import RANGE_RATE_DECADE_DB, noise_factor
 from .atmosphere import Atmosphere
 from .carriers import Carriers
 from .code_noise import CodeNoise
 from .differences import Differences
 from .pairing import group_of
-from .step import CLOCKS, CODE_CLOCK, DRIFT, Step
+from .step import CLOCKS, CODE_CLOCK, DRIFT, RtkStep
 from .updates import LATE, robust_update
 
 GROUP_BIAS = "group_bias"  # the code's clock for each system and pair of codes, against the common one
@@ -54,8 +54,8 @@ class RtkEstimator:
         self._motion = motion_model(config)
         self._test = FaultTest(config.false_alarm_probability) if config.fault_detection else None
 
-    def step(self, differences: Differences, time_ns: int) -> Step:
-        step = Step(
+    def step(self, differences: Differences, time_ns: int) -> RtkStep:
+        step = RtkStep(
             differences, time_ns, (time_ns - self.time_ns) / SECOND_NS, np.ones(len(differences), bool)
         )
         self.time_ns = time_ns
@@ -70,9 +70,9 @@ class RtkEstimator:
         self._carried = (step.unbroken if self._carried else step.carriers).checks_itself
         return step
 
-    def _predict(self, step: Step) -> None:
+    def _predict(self, step: RtkStep) -> None:
         filter, dt_s = self.filter, step.dt_s
-        motion = self._motion.transition(filter, dt_s, step.differences.sight.site.rot_enu_from_ecef)
+        motion = self._motion.transition(filter, dt_s, step.differences.geometry.site.rot_enu_from_ecef)
         if self._motion.MOVES:
             sway = math.sqrt(_SWAY_PSD_M2PS * dt_s) * (motion.states[:, None] == filter.index(POSITION))
             motion = motion._replace(noise_root=np.hstack([motion.noise_root, sway]))
@@ -84,7 +84,7 @@ class RtkEstimator:
             *self._atmosphere.transitions(dt_s),
         )
 
-    def _update_code(self, step: Step) -> None:
+    def _update_code(self, step: RtkStep) -> None:
         filter, differences, noise = self.filter, step.differences, self._code_noise
         group = group_of(differences.key)
         new = distinct(group[~filter.has(GROUP_BIAS, group)])
@@ -100,19 +100,19 @@ class RtkEstimator:
         step.blame(FaultKind.PSEUDORANGE, outcome.outliers, outcome.findings.sizes)
         noise.learn(differences, outcome.error, step.dt_s)
 
-    def _update_doppler(self, step: Step) -> None:
+    def _update_doppler(self, step: RtkStep) -> None:
         """The rover's own range rates, one for each satellite: few bases send any."""
-        filter, sight = self.filter, step.differences.sight
-        measured_mps = -sight.signals.wavelength_m * sight.signals.epoch.doppler_hz
-        factor = noise_factor(sight, self._config.weighting, RANGE_RATE_DECADE_DB)
+        filter, geometry = self.filter, step.differences.geometry
+        measured_mps = -geometry.signals.wavelength_m * geometry.signals.epoch.doppler_hz
+        factor = noise_factor(geometry, self._config.weighting, RANGE_RATE_DECADE_DB)
         order = indices(np.isfinite(measured_mps))
         order = order[factor[order].argsort(kind="stable")]
-        best = order[np.unique(sight.signals.epoch.satellite[order], return_index=True)[1]]
+        best = order[np.unique(geometry.signals.epoch.satellite[order], return_index=True)[1]]
         if len(best) < 2:
             return
-        innovation_mps = (measured_mps - sight.range_rate(filter[VELOCITY])[0])[best]
+        innovation_mps = (measured_mps - geometry.range_rate(filter[VELOCITY])[0])[best]
         H = np.zeros((len(best), len(filter)))
-        H[:, filter.index(VELOCITY)] = -sight.direction[best]
+        H[:, filter.index(VELOCITY)] = -geometry.direction[best]
         H[:, filter.index(CLOCKS)[DRIFT]] = 1.0
         variance = (self._config.range_rate_sigma_mps * factor[best]) ** 2
         outcome = robust_update(

@@ -70,7 +70,7 @@ class Fixer:
     def _lasting(self, differences: Differences, rows: np.ndarray, roughness: float) -> np.ndarray:
         """A root of the variance that the filter lacks: a column for each carrier, then the ionosphere's."""
         key = differences.key[rows]
-        per_metre = self._ambiguities.shifts(key) / differences.sight.signals.wavelength_m[rows]
+        per_metre = self._ambiguities.shifts(key) / differences.geometry.signals.wavelength_m[rows]
         per_metre *= ~self._ambiguities.held(key)
         multipath = per_metre * (_LASTING_SHARE * np.sqrt(differences.carrier_variance_m2[rows]))
         if roughness == 1:

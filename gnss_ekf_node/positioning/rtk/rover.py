@@ -2,14 +2,14 @@
 
 import math
 
+from ...config.parameters import Config
 from ...estimation.filter import Filter
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import FromBase, Product, Station
-from ..config import Config
 from ..health import RtkHealth
+from ..observations.navigation_data import Signals
+from ..observations.slips import SlipDetector
 from ..refiner import Context
-from ..sky_model import Signals
-from ..slips import SlipDetector
 from ..solution import Solution, Status
 from .base import Base
 from .claims import reason_for_dgnss, solution_of

@@ -1,10 +1,10 @@
 """Waits for a base station, so that a run without one pays nothing for RTK."""
 
+from ...config.parameters import Config
 from ...estimation.filter import Filter
 from ...gnss.records import FromBase, Product, Station
-from ..config import Config
+from ..observations.navigation_data import Signals
 from ..refiner import Context, Refiner
-from ..sky_model import Signals
 from ..solution import Solution
 
 NO_CORRECTIONS = "no corrections have arrived: send a base's RTCM to the rtcm topic, or give --base"

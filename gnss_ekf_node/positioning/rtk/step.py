@@ -18,7 +18,7 @@ CODE_CLOCK, DRIFT, CARRIER_CLOCK = range(3)
 
 
 @dataclass
-class Step:
+class RtkStep:
     differences: Differences
     time_ns: int
     dt_s: float
@@ -31,12 +31,12 @@ class Step:
 
     def blame(self, kind: FaultKind, rows: np.ndarray, sizes: np.ndarray) -> None:
         for row, size in zip(rows.tolist(), sizes.tolist(), strict=True):
-            self.faults.append(signal_fault(kind, size, self.differences.sight, row))
+            self.faults.append(signal_fault(kind, size, self.differences.geometry, row))
 
     def complete(self, filter: Filter, H: np.ndarray, clock: int) -> np.ndarray:
         """Add the partials by position and clock to H, which has all others. Returns the prediction."""
         differences = self.differences
-        offset_m = filter[POSITION] - differences.sight.site.position_ecef_m
+        offset_m = filter[POSITION] - differences.geometry.site.position_ecef_m
         predicted_m = H @ filter.mean + differences.by_position @ offset_m
         H[:, filter.index(POSITION)] = differences.by_position
         H[:, filter.index(CLOCKS)[clock]] = 1.0

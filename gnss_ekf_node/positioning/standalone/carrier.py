@@ -8,8 +8,8 @@ from ...estimation.motion import POSITION
 from ...estimation.narrow import NarrowPrediction, condensed
 from ...estimation.processes import redraw
 from ...estimation.robust import cauchy, reweight
+from ..observations.geometry import Geometry
 from ..reporting import signal_fault
-from ..sight import Sight
 from ..solution import FaultKind
 from .step import Step
 
@@ -33,7 +33,7 @@ class CarrierDifferences:
 
     def __init__(self, filter: Filter) -> None:
         self._filter = filter
-        self._before: tuple[Sight, np.ndarray] | None = None
+        self._before: tuple[Geometry, np.ndarray] | None = None
         self._record = 0.5
         filter.add(_CLOCK_STEP, np.zeros(1), _CLOCK_SIGMA_M)
 
@@ -46,14 +46,14 @@ class CarrierDifferences:
 
     def sound_rows(self, step: Step, sigma_m: np.ndarray) -> Rows | None:
         """The reweighted differences to the last epoch, if enough agree. Slips are noted in the step."""
-        sight, signals = step.sight, step.sight.signals
-        residual_m = signals.epoch.phase_cycles * signals.wavelength_m - sight.carrier_m(
-            sight.site.position_ecef_m
+        geometry, signals = step.geometry, step.geometry.signals
+        residual_m = signals.epoch.phase_cycles * signals.wavelength_m - geometry.carrier_m(
+            geometry.site.position_ecef_m
         )
-        before, self._before = self._before, (sight, residual_m)
+        before, self._before = self._before, (geometry, residual_m)
         if before is None:
             return None
-        now, rows = self._differences(sight, residual_m, *before, sigma_m**2 + _WANDER_M2PS * step.dt_s)
+        now, rows = self._differences(geometry, residual_m, *before, sigma_m**2 + _WANDER_M2PS * step.dt_s)
         satellite = signals.epoch.satellite[now]
         checkable = count_distinct(satellite) >= _CHECKED_FROM_SATELLITES
         if not checkable and (self._record < _TRUSTED_RECORD or count_distinct(satellite) < 2):
@@ -75,19 +75,19 @@ class CarrierDifferences:
         elif len(agreeing) < len(now):
             return None
         for row in indices(~sound & (abs(left_m) > _SMALLEST_SLIP_M)).tolist():
-            step.faults.append(signal_fault(FaultKind.CYCLE_SLIP, float(left_m[row]), sight, now[row]))
+            step.faults.append(signal_fault(FaultKind.CYCLE_SLIP, float(left_m[row]), geometry, now[row]))
         return condensed(Rows(rows.jacobian[sound], rows.innovation[sound], variance_m2[sound]), states)
 
     def _differences(
         self,
-        sight: Sight,
+        geometry: Geometry,
         residual_m: np.ndarray,
-        old: Sight,
+        old: Geometry,
         old_residual_m: np.ndarray,
         variance_m2: np.ndarray,
     ) -> tuple[np.ndarray, Rows]:
         """Which signals were tracked without a break and modelled alike in both epochs, and their rows."""
-        filter, signals = self._filter, sight.signals
+        filter, signals = self._filter, geometry.signals
         key, old_key = signals.key, old.signals.key
         match = np.minimum(old_key.searchsorted(key), len(old_key) - 1)
         change_m = residual_m - old_residual_m[match]
@@ -95,8 +95,8 @@ class CarrierDifferences:
         unbroken &= signals.epoch.half_cycle == old.signals.epoch.half_cycle[match]
         unbroken &= signals.satellites.revision == old.signals.satellites.revision[match]
         now = indices(unbroken & (signals.klobuchar == old.signals.klobuchar))
-        direction, old_direction = sight.direction[now], old.direction[match[now]]
-        innovation_m = change_m[now] + direction @ (filter[POSITION] - sight.site.position_ecef_m)
+        direction, old_direction = geometry.direction[now], old.direction[match[now]]
+        innovation_m = change_m[now] + direction @ (filter[POSITION] - geometry.site.position_ecef_m)
         innovation_m -= old_direction @ (filter[PREVIOUS_POSITION] - old.site.position_ecef_m)
         H = np.zeros((len(now), len(filter)))
         H[:, filter.index(POSITION)] = -direction

@@ -12,7 +12,7 @@ from ...estimation.processes import gauss_markov
 from ...gnss.atmosphere import ionosphere_obliquity, pierce_angle_rad
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.signals import SATELLITE_COUNT
-from ..sight import Sight
+from ..observations.geometry import Geometry
 
 ATMOSPHERE = "atmosphere"  # the ionosphere overhead, its slopes east and north, and the troposphere
 SATELLITE_ERROR = "satellite_error"  # orbit, clock and reflections, shared by a satellite's bands
@@ -43,9 +43,9 @@ class LastingErrors:
             gauss_markov(self._filter, SATELLITE_ERROR, 1.0, dt_s * rate_ps),
         ]
 
-    def follow(self, sight: Sight) -> None:
+    def follow(self, geometry: Geometry) -> None:
         """Give each satellite in sight a state, and drop those of the long gone."""
-        filter, epoch = self._filter, sight.signals.epoch
+        filter, epoch = self._filter, geometry.signals.epoch
         self._seen_ns[epoch.satellite] = epoch.time_ns
         held = filter.keys(SATELLITE_ERROR)
         gone = self._seen_ns[held] < epoch.time_ns - _FORGET_NS
@@ -56,28 +56,28 @@ class LastingErrors:
             keys = distinct(epoch.satellite[new])
             filter.add(SATELLITE_ERROR, np.zeros(len(keys)), 1.0, keys)
 
-    def jacobian(self, sight: Sight, noise_m: np.ndarray) -> np.ndarray:
+    def jacobian(self, geometry: Geometry, noise_m: np.ndarray) -> np.ndarray:
         """The pseudoranges' partials by these states, (m, n). Two bands measure the ionosphere through it."""
-        filter, satellite = self._filter, sight.signals.epoch.satellite
-        slant = sight.dispersion * ionosphere_obliquity(sight.elevation_rad)
-        vertical_m = float(sight.ionosphere_m @ (1 / slant)) / len(sight)
+        filter, satellite = self._filter, geometry.signals.epoch.satellite
+        slant = geometry.dispersion * ionosphere_obliquity(geometry.elevation_rad)
+        vertical_m = float(geometry.ionosphere_m @ (1 / slant)) / len(geometry)
         ionosphere_m = slant * (_IONOSPHERE_FLOOR_M + _IONOSPHERE_SHARE * vertical_m)
-        slope_m = _IONOSPHERE_SLOPE_PER_RAD * pierce_angle_rad(sight.elevation_rad) * ionosphere_m
-        H = np.zeros((len(sight), len(filter)))
+        slope_m = _IONOSPHERE_SLOPE_PER_RAD * pierce_angle_rad(geometry.elevation_rad) * ionosphere_m
+        H = np.zeros((len(geometry), len(filter)))
         overhead, east, north, troposphere = filter.index(ATMOSPHERE).tolist()
         H[:, overhead] = ionosphere_m
-        H[:, east] = slope_m * np.sin(sight.azimuth_rad)
-        H[:, north] = slope_m * np.cos(sight.azimuth_rad)
-        H[:, troposphere] = _TROPOSPHERE_M / np.maximum(sight.sin_elevation, 0.1)
+        H[:, east] = slope_m * np.sin(geometry.azimuth_rad)
+        H[:, north] = slope_m * np.cos(geometry.azimuth_rad)
+        H[:, troposphere] = _TROPOSPHERE_M / np.maximum(geometry.sin_elevation, 0.1)
 
         first = first_of_each(satellite)
         reflection_m2 = (_REFLECTION_SHARE * noise_m[first]) ** 2
-        orbit_m2 = (_ORBIT_MARGIN * sight.signals.satellites.range_sigma_m[first]) ** 2
+        orbit_m2 = (_ORBIT_MARGIN * geometry.signals.satellites.range_sigma_m[first]) ** 2
         total_m2 = (
             reflection_m2 + orbit_m2 + _ANTENNA_M**2 + (_IONOSPHERE_ROUGHNESS * ionosphere_m[first]) ** 2
         )
         self._reflected[satellite[first]] = reflection_m2 / total_m2
-        H[np.arange(len(sight)), filter.index(SATELLITE_ERROR, satellite)] = np.sqrt(total_m2)[
+        H[np.arange(len(geometry)), filter.index(SATELLITE_ERROR, satellite)] = np.sqrt(total_m2)[
             first.cumsum() - 1
         ]
         return H

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...arrays import median
+from ...config.parameters import Config
 from ...gnss.signals import SATELLITE_COUNT
-from ..config import Config
-from ..sight import Sight
-from ..weighting import RANGE_RATE_DECADE_DB, REFERENCE_DBHZ, Weighting
+from ..observations.geometry import Geometry
+from ..stochastic.weighting import RANGE_RATE_DECADE_DB, REFERENCE_DBHZ, Weighting
 
 _MEMORY_S = 30.0
 _CODE_DECADE_DB = 20.0
@@ -52,12 +52,12 @@ class LearntNoise:
     def has_cn0(self) -> bool:
         return not math.isnan(self._level_dbhz)
 
-    def advance(self, sight: Sight, dt_s: float, config: Config) -> None:
+    def advance(self, geometry: Geometry, dt_s: float, config: Config) -> None:
         """Begin an epoch. The sigmas that follow are for its signals."""
         self._epochs += 1
-        self._dt_s, self._config, self._satellite = dt_s, config, sight.signals.epoch.satellite
-        self._follow_level(sight)
-        self._weighting = Weighting(sight, config.weighting, self._reference_dbhz())
+        self._dt_s, self._config, self._satellite = dt_s, config, geometry.signals.epoch.satellite
+        self._follow_level(geometry)
+        self._weighting = Weighting(geometry, config.weighting, self._reference_dbhz())
 
     def _reference_dbhz(self) -> float:
         """The strength that counts as clear: the usual one, unless this receiver's level rules it out."""
@@ -65,9 +65,9 @@ class LearntNoise:
             return REFERENCE_DBHZ
         return min(max(REFERENCE_DBHZ, self._level_dbhz - _CLEAR_SPAN_DB), self._level_dbhz)
 
-    def _follow_level(self, sight: Sight) -> None:
+    def _follow_level(self, geometry: Geometry) -> None:
         """The strength of this receiver's clear signals: antennas and cables differ by 10 dB."""
-        cn0_dbhz = sight.signals.epoch.cn0_dbhz
+        cn0_dbhz = geometry.signals.epoch.cn0_dbhz
         strongest = sorted(cn0_dbhz[cn0_dbhz > 0].tolist())[-3:]
         if len(strongest) < 3:
             return

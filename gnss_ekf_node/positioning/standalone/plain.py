@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import indices, median
+from ...config.parameters import Config
 from ...estimation.clock import CLOCK
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
@@ -10,14 +11,13 @@ from ...estimation.processes import random_walk
 from ...estimation.quality import FaultTest, Findings
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
-from ..config import Config
 from ..dynamics import clock_model, motion_model
+from ..observations.geometry import Geometry
+from ..observations.navigation_data import Signals
+from ..observations.selection import delay_group
 from ..reporting import LocalMotion, local_motion, sky_of, true_time_ns
-from ..sight import Sight
-from ..sky_model import Signals
 from ..solution import Fault, FaultKind, Solution, Status
-from ..weighting import RANGE_RATE_DECADE_DB, Weighting
-from .selection import delay_group
+from ..stochastic.weighting import RANGE_RATE_DECADE_DB, Weighting
 from .snapshot import Snapshot
 from .step import Step
 
@@ -40,7 +40,7 @@ class PlainEstimator:
         self.time_ns = self.updated_ns = signals.epoch.time_ns
         self.agreement = 1.0  # of the latest epoch's pseudoranges with the filter
         self._site = start.site
-        self._start(Sight.of(signals, start.site, self._mask_rad))
+        self._start(Geometry.of(signals, start.site, self._mask_rad))
 
     def configure(self, config: Config) -> None:
         self.config = config
@@ -55,9 +55,9 @@ class PlainEstimator:
         self.time_ns = signals.epoch.time_ns
         if dt_s:
             self.filter.predict(*self._transitions(dt_s))
-        sight = Sight.of(signals, Site.at(self.filter[POSITION]), self._mask_rad)
-        step = Step(sight, dt_s, np.zeros(len(sight), bool))
-        if len(sight):
+        geometry = Geometry.of(signals, Site.at(self.filter[POSITION]), self._mask_rad)
+        step = Step(geometry, dt_s, np.zeros(len(geometry), bool))
+        if len(geometry):
             self._update(step)
         else:
             self._coast()
@@ -72,12 +72,12 @@ class PlainEstimator:
             self.updated_ns = self.time_ns
         return solution
 
-    def _start(self, sight: Sight) -> None:
+    def _start(self, geometry: Geometry) -> None:
         """Wide priors around the snapshot, so that its epoch can be used again without counting twice."""
-        epoch, position_m = sight.signals.epoch, sight.site.position_ecef_m
-        group = delay_group(sight.signals)
+        epoch, position_m = geometry.signals.epoch, geometry.site.position_ecef_m
+        group = delay_group(geometry.signals)
         self._clock_group = int(group.min())
-        residual_m = epoch.pseudorange_m - sight.pseudorange_m(position_m)
+        residual_m = epoch.pseudorange_m - geometry.pseudorange_m(position_m)
         bias_m = median(residual_m[group == self._clock_group])
         self.filter.add(POSITION, position_m, _START_SIGMA_M)
         self.filter.add(VELOCITY, np.zeros(3), _START_SPEED_SIGMA_MPS)
@@ -98,50 +98,50 @@ class PlainEstimator:
         """An epoch has no signal above the mask."""
 
     def _update(self, step: Step) -> None:
-        sight, config = step.sight, self.config
-        self._add_group_biases(sight)
-        weighting = Weighting(sight, config.weighting)
+        geometry, config = step.geometry, self.config
+        self._add_group_biases(geometry)
+        weighting = Weighting(geometry, config.weighting)
         factor = weighting.factor(RANGE_RATE_DECADE_DB)
-        measured, rows = self._range_rate_rows(sight, config.range_rate_sigma_mps * factor)
+        measured, rows = self._range_rate_rows(geometry, config.range_rate_sigma_mps * factor)
         if len(measured):
             findings = self._take(step, rows, self._test, FaultKind.DRIFT_JUMP, dynamics=True)
             step.note(findings, FaultKind.DOPPLER, measured)
 
         noise_m = config.pseudorange_sigma_m * weighting.factor()
-        rows = self._pseudorange_rows(sight, np.hypot(noise_m, _MODEL_SIGMA_M))
+        rows = self._pseudorange_rows(geometry, np.hypot(noise_m, _MODEL_SIGMA_M))
         findings = self._take(step, rows, self._test, FaultKind.CLOCK_JUMP, dynamics=not len(measured))
         step.note_pseudoranges(findings, rows.variance)
         step.used[:] = True
         step.used[findings.outliers] = False
 
-    def _add_group_biases(self, sight: Sight) -> None:
-        group = delay_group(sight.signals)
+    def _add_group_biases(self, geometry: Geometry) -> None:
+        group = delay_group(geometry.signals)
         if new := set(group.tolist()).difference(self.filter.keys(GROUP_BIAS).tolist(), [self._clock_group]):
             self.filter.add(GROUP_BIAS, np.zeros(len(new)), _GROUP_BIAS_SIGMA_M, np.array(sorted(new)))
 
-    def _pseudorange_rows(self, sight: Sight, sigma_m: np.ndarray) -> Rows:
+    def _pseudorange_rows(self, geometry: Geometry, sigma_m: np.ndarray) -> Rows:
         filter = self.filter
-        group = delay_group(sight.signals)
+        group = delay_group(geometry.signals)
         biased = indices(group != self._clock_group)
-        H = np.zeros((len(sight), len(filter)))
+        H = np.zeros((len(geometry), len(filter)))
         H[:, filter.index(CLOCK)[0]] = 1.0
         H[biased, filter.index(GROUP_BIAS, group[biased])] = 1.0
-        predicted_m = sight.pseudorange_m(filter[POSITION]) + H @ filter.mean
-        H[:, filter.index(POSITION)] = -sight.direction
-        return Rows(H, sight.signals.epoch.pseudorange_m - predicted_m, sigma_m**2)
+        predicted_m = geometry.pseudorange_m(filter[POSITION]) + H @ filter.mean
+        H[:, filter.index(POSITION)] = -geometry.direction
+        return Rows(H, geometry.signals.epoch.pseudorange_m - predicted_m, sigma_m**2)
 
-    def _range_rate_rows(self, sight: Sight, sigma_mps: np.ndarray) -> tuple[np.ndarray, Rows]:
+    def _range_rate_rows(self, geometry: Geometry, sigma_mps: np.ndarray) -> tuple[np.ndarray, Rows]:
         """Which signals have a range rate, and their rows."""
         filter = self.filter
-        measured_mps = -sight.signals.wavelength_m * sight.signals.epoch.doppler_hz
-        rate_mps, by_position = sight.range_rate(filter[VELOCITY])
-        H = np.zeros((len(sight), len(filter)))
+        measured_mps = -geometry.signals.wavelength_m * geometry.signals.epoch.doppler_hz
+        rate_mps, by_position = geometry.range_rate(filter[VELOCITY])
+        H = np.zeros((len(geometry), len(filter)))
         H[:, filter.index(POSITION)] = by_position
-        H[:, filter.index(VELOCITY)] = -sight.direction
+        H[:, filter.index(VELOCITY)] = -geometry.direction
         H[:, filter.index(CLOCK)[1]] = 1.0
         rows = Rows(H, measured_mps - rate_mps - filter[CLOCK][1], sigma_mps**2)
         measured = indices(np.isfinite(measured_mps) & self.config.use_doppler)
-        return measured, rows if len(measured) == len(sight) else rows.select(measured)
+        return measured, rows if len(measured) == len(geometry) else rows.select(measured)
 
     def _take(
         self, step: Step, rows: Rows, test: FaultTest | None, clock_kind: FaultKind | None, dynamics: bool
@@ -161,7 +161,7 @@ class PlainEstimator:
             directions[self.filter.index(CLOCK), 0] = (1, 0) if is_bias else (step.dt_s / 2, 1)
         if not dynamics:
             return directions
-        motion = self._motion.jumps(self.filter, step.dt_s, step.sight.site.rot_enu_from_ecef)
+        motion = self._motion.jumps(self.filter, step.dt_s, step.geometry.site.rot_enu_from_ecef)
         return np.concatenate([directions, motion], axis=1)
 
     def _motion_estimate(self, satellites: int) -> LocalMotion:
@@ -169,7 +169,7 @@ class PlainEstimator:
 
     def _solution(self, step: Step) -> Solution:
         bias_m, drift_mps = self.filter[CLOCK].tolist()
-        sky = sky_of(step.sight, step.used)
+        sky = sky_of(step.geometry, step.used)
         return Solution(
             true_time_ns(self.time_ns, bias_m),
             Status.STANDALONE if np.count_nonzero(step.used) else Status.COASTING,

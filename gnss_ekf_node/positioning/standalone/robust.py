@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import count_distinct, first_of_each, median
+from ...config.parameters import Config
 from ...estimation.clock import CLOCK, ClockModel
 from ...estimation.filter import Rows, Transition
 from ...estimation.motion import POSITION, VELOCITY
@@ -15,9 +16,9 @@ from ...estimation.processes import remember
 from ...estimation.quality import FaultTest
 from ...estimation.robust import RobustFit, cauchy, reweight
 from ...gnss.frames import Site
-from ..config import Config
+from ..observations.geometry import Geometry
+from ..observations.selection import delay_group
 from ..reporting import LocalMotion
-from ..sight import Sight
 from ..solution import Fault, FaultKind
 from .carrier import PREVIOUS_POSITION, CarrierDifferences
 from .clock_watch import FREE_CLOCK_M2, GROSS_M, ClockWatch, follow_group_jumps
@@ -26,7 +27,6 @@ from .lasting import LastingErrors
 from .manoeuvres import follow_manoeuvre
 from .noise import LearntNoise, misfit
 from .plain import PlainEstimator
-from .selection import delay_group
 from .snapshot import FEWEST_SATELLITES
 from .step import Step
 from .stops import Stops
@@ -65,8 +65,8 @@ class RobustEstimator(PlainEstimator):
         # For rows whose outliers have lost their weight, so that only jumps are left to find.
         self._jump_test = self._test and FaultTest(config.false_alarm_probability, blame_measurements=False)
 
-    def _start(self, sight: Sight) -> None:
-        super()._start(sight)
+    def _start(self, geometry: Geometry) -> None:
+        super()._start(geometry)
         self._noise = LearntNoise()
         self._lasting = LastingErrors(self.filter)
         self._clock_watch = ClockWatch(self.filter)
@@ -101,25 +101,25 @@ class RobustEstimator(PlainEstimator):
             self._carrier.forget()
 
     def _update(self, step: Step) -> None:
-        self._add_group_biases(step.sight)
-        self._lasting.follow(step.sight)
-        self._noise.advance(step.sight, step.dt_s, self.config)
+        self._add_group_biases(step.geometry)
+        self._lasting.follow(step.geometry)
+        self._noise.advance(step.geometry, step.dt_s, self.config)
         has_rates = self._update_range_rates(step)
         has_carriers = self._update_carriers(step, test_dynamics=not has_rates)
         stopped = bool(self._stops and step.dt_s and self._stops.hold(step.dt_s))
         speed_mps, before_m = 0.0 if stopped else self._speed_mps, self.filter[POSITION]
         self._update_pseudoranges(step, speed_mps, test_dynamics=not (has_rates or has_carriers))
         if self.filter.history is None:  # a smoother leaves no corrections to ease
-            correction_m = step.sight.site.rot_enu_from_ecef @ (self.filter[POSITION] - before_m)
+            correction_m = step.geometry.site.rot_enu_from_ecef @ (self.filter[POSITION] - before_m)
             self._easing.take(correction_m, step.dt_s, speed_mps, carried=has_carriers or stopped)
 
     def _update_range_rates(self, step: Step) -> bool:
-        measured, rows = self._range_rate_rows(step.sight, self._noise.range_rate_sigma_mps())
+        measured, rows = self._range_rate_rows(step.geometry, self._noise.range_rate_sigma_mps())
         if not len(measured):
             return False
         states = np.concatenate([motion_states(self.filter), self.filter.index(CLOCK)[1:]])
         fit = reweight(rows, NarrowPrediction.of(self.filter, rows, states), _RATE_INFLATION)
-        satellite = step.sight.signals.epoch.satellite[measured]
+        satellite = step.geometry.signals.epoch.satellite[measured]
         if self._test:
             fit = self._with_manoeuvre(step, fit, count_distinct(satellite))
             step.note(fit.outliers(self._test), FaultKind.DOPPLER, measured)
@@ -158,18 +158,18 @@ class RobustEstimator(PlainEstimator):
         return rows is not None
 
     def _update_pseudoranges(self, step: Step, speed_mps: float, test_dynamics: bool) -> None:
-        sight = step.sight
+        geometry = step.geometry
         delay_m, sigma_m = self._noise.pseudorange_error_m()
-        lasting = self._lasting.jacobian(sight, sigma_m)
-        H, innovation_m, variance_m2 = self._pseudorange_rows(sight, sigma_m)
-        variance_m2 += _BETWEEN_BANDS_M**2 * ~first_of_each(sight.signals.epoch.satellite)
-        variance_m2 += _UNKNOWN_DELAY_M**2 * np.isnan(sight.signals.satellites.group_delay_m)
+        lasting = self._lasting.jacobian(geometry, sigma_m)
+        H, innovation_m, variance_m2 = self._pseudorange_rows(geometry, sigma_m)
+        variance_m2 += _BETWEEN_BANDS_M**2 * ~first_of_each(geometry.signals.epoch.satellite)
+        variance_m2 += _UNKNOWN_DELAY_M**2 * np.isnan(geometry.signals.satellites.group_delay_m)
         rows = Rows(H + lasting, innovation_m - lasting @ self.filter.mean - delay_m, variance_m2)
         fit, centre_m = self._fit_pseudoranges(step, rows)
 
         if self._test:
             step.note_pseudoranges(fit.outliers(self._test), variance_m2)
-        satellite = sight.signals.epoch.satellite
+        satellite = geometry.signals.epoch.satellite
         if not _vouch_for_each_other(satellite, abs(fit.residual) < GROSS_M):
             step.agreement = 0.0
             return
@@ -195,7 +195,7 @@ class RobustEstimator(PlainEstimator):
         centre_m = median(innovation_m[variance_m2.argsort()[: max(3, len(variance_m2) // 2)]])
         gross_m: np.ndarray | float = 0.0
         if np.count_nonzero(abs(innovation_m - centre_m) > GROSS_M):
-            group, centred_m = delay_group(step.sight.signals), innovation_m - centre_m
+            group, centred_m = delay_group(step.geometry.signals), innovation_m - centre_m
             innovation_m = innovation_m - follow_group_jumps(self.filter, group, self._clock_group, centred_m)
             gross_m = np.maximum(abs(innovation_m - centre_m) - GROSS_M, 0.0)
         # The weights are found with the clock set free, so that a clock's misstep is not blamed on the sky.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import distinct, first_of_each, median
+from ...config.parameters import Config
 from ...estimation.quality import FaultTest
 from ...gnss.frames import Site
-from ..config import Config
-from ..sight import Sight, line_of_sight
-from ..sky_model import Signals
-from ..weighting import noise_factor
-from .selection import delay_group
+from ..observations.geometry import Geometry, line_of_sight
+from ..observations.navigation_data import Signals
+from ..observations.selection import delay_group
+from ..stochastic.weighting import noise_factor
 
 FEWEST_SATELLITES = 5
 _ITERATIONS = 12
@@ -44,10 +44,12 @@ def snapshot(signals: Signals, config: Config) -> Snapshot | None:
         return None
     position_m, signals = rough
     for _ in range(_ITERATIONS):
-        sight = Sight.of(signals, Site.at(position_m), np.radians(config.elevation_mask_deg))
-        residual_m = sight.signals.epoch.pseudorange_m - sight.pseudorange_m(position_m)
-        noise_m = _NOISE_MARGIN * config.pseudorange_sigma_m * noise_factor(sight, config.weighting)
-        fit = _checked_fit(sight.signals, sight.direction, residual_m, np.hypot(noise_m, _MODEL_SIGMA_M))
+        geometry = Geometry.of(signals, Site.at(position_m), np.radians(config.elevation_mask_deg))
+        residual_m = geometry.signals.epoch.pseudorange_m - geometry.pseudorange_m(position_m)
+        noise_m = _NOISE_MARGIN * config.pseudorange_sigma_m * noise_factor(geometry, config.weighting)
+        fit = _checked_fit(
+            geometry.signals, geometry.direction, residual_m, np.hypot(noise_m, _MODEL_SIGMA_M)
+        )
         if fit is None:
             return None
         step_m, covariance_m2, left_sigmas = fit
@@ -57,7 +59,7 @@ def snapshot(signals: Signals, config: Config) -> Snapshot | None:
             on_earth = _HEIGHT_LIMITS_M[0] < site.height_m < _HEIGHT_LIMITS_M[1]
             sharp = np.trace(covariance_m2) < _MAX_SIGMA_M**2
             fitting = int(np.count_nonzero(abs(left_sigmas) < _CLEAN_SIGMAS))
-            clean = fitting >= max(_CLEAN_SATELLITES, _CLEAN_SHARE * len(sight))
+            clean = fitting >= max(_CLEAN_SATELLITES, _CLEAN_SHARE * len(geometry))
             return Snapshot(site, covariance_m2, clean) if on_earth and sharp else None
     return None
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...estimation.quality import Findings
+from ..observations.geometry import Geometry
 from ..reporting import signal_fault
-from ..sight import Sight
 from ..solution import Fault, FaultKind
 
 
 @dataclass
 class Step:
-    sight: Sight
+    geometry: Geometry
     dt_s: float  # zero in the filter's first epoch
     used: np.ndarray  # which pseudoranges went into the solution
     faults: list[Fault] = field(default_factory=list)
@@ -24,7 +24,7 @@ class Step:
         self.test_ratio = max(self.test_ratio, findings.ratio)
         if findings.outliers:
             for outlier, size in findings.outlier_sizes.items():
-                self.faults.append(signal_fault(kind, size, self.sight, rows.item(outlier)))
+                self.faults.append(signal_fault(kind, size, self.geometry, rows.item(outlier)))
 
     def note_pseudoranges(self, findings: Findings, variance_m2: np.ndarray) -> None:
         self.note(findings, FaultKind.PSEUDORANGE, np.arange(len(variance_m2)))

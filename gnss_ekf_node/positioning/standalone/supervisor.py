@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...config.parameters import Config
 from ...estimation.filter import Filter
 from ...gnss.gps_time import SECOND_NS
-from ..config import Config
 from ..health import Health
-from ..sky_model import Signals
+from ..observations.navigation_data import Signals
+from ..observations.selection import choose
 from ..solution import Solution
 from .plain import PlainEstimator
 from .robust import RobustEstimator
-from .selection import choose
 from .snapshot import Snapshot, snapshot
 
 _ESTIMATORS = {"plain": PlainEstimator, "robust": RobustEstimator}

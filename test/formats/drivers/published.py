@@ -14,8 +14,8 @@ from pyubx2 import UBXReader
 from gnss_ekf_node.formats.drivers import DRIVERS, LAYOUTS
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.stream import Framer, StreamDecoder
-from gnss_ekf_node.formats.ubx_layout import PHASE_SHIFT_CYCLES
-from gnss_ekf_node.formats.ubx_writer import UbxWriter
+from gnss_ekf_node.formats.ubx.layout import PHASE_SHIFT_CYCLES
+from gnss_ekf_node.formats.ubx.writer import UbxWriter
 from gnss_ekf_node.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import week_tow

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gnss_ekf_node import Config, read
+from gnss_ekf_node.config.parameter_file import read_parameter_file
+from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.formats.drivers import BYTE_TYPES, DRIVERS, CorrectionDecoder, DriverDecoder
-from gnss_ekf_node.formats.parameter_file import read_parameter_file
 from gnss_ekf_node.gnss.ephemeris import Ephemeris, KeplerEphemeris, NavMessage
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.records import FromBase
 from gnss_ekf_node.gnss.signals import System, code_name, satellite_name, system_of
-from gnss_ekf_node.positioning.config import PARAMETERS
 
 from . import published
 from .oracle import comparable, serialised

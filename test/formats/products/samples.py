@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnss_ekf_node.formats.input_file import InputFile
+from gnss_ekf_node.formats.files.input_file import InputFile
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, to_calendar

@@ -5,7 +5,7 @@ import datetime
 
 import numpy as np
 
-from gnss_ekf_node.formats.input_file import InputFile
+from gnss_ekf_node.formats.files.input_file import InputFile
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.gnss import gps_time
 from gnss_ekf_node.gnss.epoch import Epoch

@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
-from gnss_ekf_node.formats.reader import read
+from gnss_ekf_node.formats.files.reader import read
 from gnss_ekf_node.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavMessage
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
 from gnss_ekf_node.gnss.signals import System, code_name, satellite_name

@@ -14,7 +14,7 @@ from gnss_ekf_node.formats.navigation import beidou, common, glonass, inav, lnav
 from gnss_ekf_node.formats.navigation.decoder import NavigationDecoder
 from gnss_ekf_node.formats.navigation.layout import join_bits
 from gnss_ekf_node.formats.protocol import SourceState
-from gnss_ekf_node.formats.ubx_writer import UbxWriter, ephemeris_frames, inav_frame, sfrbx_frame
+from gnss_ekf_node.formats.ubx.writer import UbxWriter, ephemeris_frames, inav_frame, sfrbx_frame
 from gnss_ekf_node.gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from gnss_ekf_node.gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, from_calendar
 from gnss_ekf_node.gnss.signals import System, parse_satellite

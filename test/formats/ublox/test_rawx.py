@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage, UBXReader
 
-from gnss_ekf_node.formats.ubx_writer import UbxWriter
+from gnss_ekf_node.formats.ubx.writer import UbxWriter
 from gnss_ekf_node.gnss.ephemeris import LeapSeconds
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, from_calendar, from_week_tow

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 import pyubx2
 
+from gnss_ekf_node.config.parameters import Config
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.stream import Framer
-from gnss_ekf_node.formats.ubx_writer import UbxWriter
+from gnss_ekf_node.formats.ubx.writer import UbxWriter
 from gnss_ekf_node.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_ekf_node.gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, WEEK_NS, from_calendar
 from gnss_ekf_node.gnss.orbits import broadcast_state
 from gnss_ekf_node.gnss.signals import System, satellite_name
-from gnss_ekf_node.positioning.config import Config
 from gnss_ekf_node.positioning.navigator import Navigator
 
 from ..receivers.oracle import assert_same_ephemerides, decode, of_type, signal_rows

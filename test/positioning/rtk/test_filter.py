@@ -17,8 +17,8 @@ from gnss_ekf_node.gnss.signals import SATELLITE_COUNT, System, code_name, parse
 from gnss_ekf_node.positioning.rtk.fixing import Fixer
 from gnss_ekf_node.positioning.smoothing import smooth
 from gnss_ekf_node.positioning.solution import FaultKind
-from gnss_ekf_node.simulation.faults import FaultKind as Injected
 from gnss_ekf_node.simulation.faults import InjectedFault
+from gnss_ekf_node.simulation.faults import InjectedKind as Injected
 from gnss_ekf_node.simulation.route import PARKED
 
 from .scenes import Run, lengthened, lost, scene, seconds

@@ -1,0 +1,1 @@
+"""The parameters: their declarations, parameter files and NAME:=VALUE."""

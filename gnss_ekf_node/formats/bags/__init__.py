@@ -1,0 +1,1 @@
+"""Rosbags, for reading and for writing."""

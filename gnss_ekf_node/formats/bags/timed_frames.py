@@ -1,0 +1,131 @@
+"""Files as the frames that a receiver would have sent, each with the GPS time of the latest epoch.
+
+A log gives its own frames. RINEX has none, so it is written as UBX.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from ...gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
+from ...gnss.ephemeris_store import EphemerisStore
+from ...gnss.epoch import Epoch
+from ...gnss.gps_time import SECOND_NS
+from ...gnss.records import Record, Station
+from ..checksums import crc24q
+from ..files.coverage import Coverage
+from ..files.input_file import InputFile, Role, warn_of_damage
+from ..files.reader import middle_ns, read
+from ..protocol import MALFORMED, Protocol, SourceState
+from ..stream import Framer
+from ..ubx.writer import UbxWriter
+
+logger = logging.getLogger(__name__)
+
+_NAVIGATION_STEP_NS = 120 * SECOND_NS
+
+
+class TimedFrame(NamedTuple):
+    time_ns: int
+    frame: bytes
+
+
+def first_time_ns(records: Iterable[Record]) -> int | None:
+    return next((record.time_ns for record in records if isinstance(record, Epoch)), None)
+
+
+def receiver_frames(files: list[InputFile], near_ns: int, is_base: bool = False) -> Iterator[TimedFrame]:
+    """One receiver's files in order of time. `near_ns` settles the week."""
+    starts_ns = {file: first_time_ns(file.records(SourceState(near_ns))) or near_ns for file in files}
+    in_order = sorted(files, key=starts_ns.__getitem__)
+    last_log = next((file for file in reversed(in_order) if file.role == Role.LOG), None)
+    framer = Framer(log_source := SourceState(near_ns))  # one for all logs, which may be split at any byte
+    for file in in_order:
+        if file.role == Role.LOG:
+            source = log_source
+            yield from _log_frames(file, framer, source, starts_ns[file], file is last_log)
+        else:
+            source = SourceState(near_ns)
+            yield from _written_frames(file.records(source), starts_ns[file], is_base)
+        warn_of_damage(file.path, source)
+        source.forget_problems()
+
+
+def _log_frames(
+    file: InputFile, framer: Framer, source: SourceState, time_ns: int, is_last: bool
+) -> Iterator[TimedFrame]:
+    def frames() -> Iterator[tuple[Protocol, bytes]]:
+        for chunk in file.chunks(source):
+            yield from framer.frames(chunk)
+        yield from framer.frames(b"", final=is_last)
+
+    for protocol, frame in frames():
+        try:
+            time_ns = first_time_ns(protocol.decode(frame)) or time_ns
+        except MALFORMED:
+            source.damaged += 1
+        else:
+            yield TimedFrame(time_ns, frame)
+
+
+def _written_frames(records: Iterable[Record], time_ns: int, is_base: bool) -> Iterator[TimedFrame]:
+    writer = UbxWriter()
+    for record in records:
+        time_ns = record.time_ns if isinstance(record, Epoch) else time_ns
+        if is_base and isinstance(record, Station) and record.position_ecef_m:
+            yield TimedFrame(time_ns, _station_frame(record.position_ecef_m))
+        yield from (TimedFrame(time_ns, frame) for frame in _encoded(writer, record))
+
+
+def _encoded(writer: UbxWriter, record: Record) -> list[bytes]:
+    try:
+        return writer.frames(record)
+    except ValueError as error:
+        logger.warning("a record that no receiver could have sent is left out: %s", error)
+        return []
+
+
+def _station_frame(position_ecef_m: Iterable[float]) -> bytes:
+    """RTCM 1005, since UBX has no message for a base's position."""
+    bits = 1005 << 20  # then station, realisation and two system flags
+    for value_m in position_ecef_m:
+        bits = bits << 40 | round(value_m * 1e4) % (1 << 38)  # each follows two more flags
+    start = b"\xd3\x00\x13" + bits.to_bytes(19, "big")
+    return start + crc24q(start).to_bytes(3, "big")
+
+
+class NavigationFeed:
+    """Navigation files as UBX subframes: each ephemeris shortly before it becomes the best."""
+
+    def __init__(self, files: list[InputFile]) -> None:
+        self._store, self._writer = EphemerisStore(), UbxWriter()
+        self._waiting: list[Record] = []
+        coverage = Coverage()
+        for record in read(*(file.path for file in files)):
+            coverage.add(record)
+            if isinstance(record, Ephemeris):
+                self._store.add(record)
+            elif isinstance(record, Klobuchar | LeapSeconds):
+                self._waiting.append(record)
+        # The ionosphere's page has the leap seconds too.
+        self._waiting.sort(key=lambda record: isinstance(record, Klobuchar))
+        self.middle_ns = middle_ns([coverage])
+        self._sent: set[Ephemeris] = set()
+        self._sent_ns = 0
+
+    def due(self, time_ns: int) -> list[bytes]:
+        """The frames to send before an epoch of this time."""
+        if 0 <= time_ns - self._sent_ns < _NAVIGATION_STEP_NS:
+            return []
+        best = self._store.current(time_ns) + self._store.current(time_ns + _NAVIGATION_STEP_NS)
+        records = self._waiting + [each for each in dict.fromkeys(best) if each not in self._sent]
+        self._sent, self._sent_ns, self._waiting = set(best), time_ns, []
+        if not records:
+            return []
+        opening = self._writer.time_frame(time_ns)
+        return [opening, *(frame for record in records for frame in _encoded(self._writer, record))]
+
+    def among(self, frames: Iterable[TimedFrame]) -> Iterator[TimedFrame]:
+        for timed in frames:
+            yield from (TimedFrame(timed.time_ns, frame) for frame in self.due(timed.time_ns))
+            yield timed

@@ -1,0 +1,1 @@
+"""u-blox UBX, for reading and for writing."""

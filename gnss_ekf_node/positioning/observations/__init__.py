@@ -1,0 +1,1 @@
+"""From an epoch to modelled signals: navigation data, geometry, signal selection and cycle slips."""

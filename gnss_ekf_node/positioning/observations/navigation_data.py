@@ -1,0 +1,146 @@
+"""What is known of the satellites and the ionosphere, and its pairing with an epoch's measurements."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...arrays import first_of_each, indices
+from ...gnss.arcs import BroadcastArcs
+from ...gnss.atmosphere import NOMINAL_KLOBUCHAR
+from ...gnss.constants import SPEED_OF_LIGHT_MPS
+from ...gnss.ephemeris import GlonassEphemeris, Klobuchar, LeapSeconds
+from ...gnss.ephemeris_store import EphemerisStore
+from ...gnss.epoch import Epoch
+from ...gnss.records import Broadcast, Product
+from ...gnss.satellites import SatelliteStates, SatelliteTable
+from ...gnss.signals import CODE_COUNT, SATELLITE_COUNT, System, carrier_frequency_hz
+
+if TYPE_CHECKING:
+    from ...gnss.precise.table import PreciseTable
+
+# Wide enough for any orbit and a receiver clock some tens of milliseconds off.
+_PSEUDORANGE_LIMITS_M = 1e6, 1e8
+_L_BAND_HZ, _L_BAND_REACH_HZ = 1.4e9, 0.25e9
+_MAX_DOPPLER_HZ = 1e6
+_MAX_PHASE_CYCLES = 1e12
+_MAX_CN0_DBHZ = 70.0
+# Whose ionosphere model serves best worldwide; QZSS's and BeiDou's are fitted to their regions.
+_KLOBUCHAR_RANK: dict[int, int] = {System.GPS: 3, System.QZSS: 1, System.BEIDOU: 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """An epoch's signals that have an orbit, each with its satellite's state; in order of `key`."""
+
+    epoch: Epoch
+    satellites: SatelliteStates
+    klobuchar: Klobuchar
+
+    def __len__(self) -> int:
+        return len(self.epoch)
+
+    @property
+    def key(self) -> np.ndarray:
+        """One number for each satellite and code."""
+        return self.epoch.satellite * CODE_COUNT + self.epoch.code
+
+    @property
+    def wavelength_m(self) -> np.ndarray:
+        return SPEED_OF_LIGHT_MPS / self.epoch.frequency_hz
+
+    def select(self, rows: np.ndarray) -> Signals:
+        return Signals(self.epoch.select(rows), self.satellites.select(rows), self.klobuchar)
+
+
+def _within(values: np.ndarray, middle: float, reach: float) -> np.ndarray:
+    values[abs(values - middle) >= reach] = np.nan
+    return values
+
+
+class NavigationData:
+    def __init__(self) -> None:
+        self.store = EphemerisStore()
+        self.klobuchar = NOMINAL_KLOBUCHAR
+        self.leap_seconds: LeapSeconds | None = None
+        self.table = SatelliteTable(BroadcastArcs(self.store))
+        self.precise: PreciseTable | None = None  # the table, once a product has been given
+        self._channel = np.full(SATELLITE_COUNT, np.nan)
+
+    def add(self, record: Broadcast | Product) -> None:
+        if isinstance(record, Product):
+            self._add_product(record)
+        elif isinstance(record, LeapSeconds):
+            self.leap_seconds = record
+        elif isinstance(record, Klobuchar):
+            self._add_klobuchar(record)
+        elif self.store.add(record):
+            self.table.refresh(record.satellite)
+            if isinstance(record, GlonassEphemeris):
+                self._channel[record.satellite] = record.channel
+
+    def broadcast(self, time_ns: int) -> list[Broadcast]:
+        """What a new navigator would need to start at this time."""
+        records: list[Broadcast] = list(self.store.current(time_ns))
+        if self.klobuchar is not NOMINAL_KLOBUCHAR:
+            records.append(self.klobuchar)
+        if self.leap_seconds:
+            records.append(self.leap_seconds)
+        return records
+
+    def lack_of_products(self, time_ns: int) -> str:
+        """Why there are no orbits, if products were to give them and no ephemeris can. Else empty."""
+        return self.precise.shortcoming(time_ns) if self.precise and not self.store.span_ns() else ""
+
+    def signals(self, epoch: Epoch, wanted: np.ndarray | bool = True) -> Signals:
+        """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN."""
+        satellite, code = epoch.satellite.astype(np.int64), epoch.code.astype(np.int64)
+        frequency_hz = epoch.frequency_hz
+        if np.count_nonzero(known := np.isfinite(frequency_hz)) < len(known):
+            from_ephemeris_hz = carrier_frequency_hz(satellite, code, self._channel[satellite])
+            frequency_hz = np.where(known, frequency_hz, from_ephemeris_hz)
+        low_m, high_m = _PSEUDORANGE_LIMITS_M
+        usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m)
+        usable &= abs(frequency_hz - _L_BAND_HZ) < _L_BAND_REACH_HZ
+        rows = indices(usable & wanted & self.table.usable(satellite, epoch.time_ns))
+        key = (satellite * CODE_COUNT + code)[rows]
+        order = key.argsort(kind="stable")
+        rows = rows[order[first_of_each(key[order])]]
+        satellite, code, pseudorange_m = satellite[rows], code[rows], epoch.pseudorange_m[rows]
+        tidy = Epoch(
+            epoch.time_ns,
+            satellite,
+            code,
+            frequency_hz[rows],
+            pseudorange_m,
+            _within(epoch.phase_cycles[rows], 0.0, _MAX_PHASE_CYCLES),
+            _within(epoch.doppler_hz[rows], 0.0, _MAX_DOPPLER_HZ),
+            _within(epoch.cn0_dbhz[rows], _MAX_CN0_DBHZ / 2, _MAX_CN0_DBHZ / 2),
+            epoch.lost_lock[rows],
+            epoch.half_cycle[rows],
+        )
+        return Signals(
+            tidy, self.table.at_transmission(satellite, code, epoch.time_ns, pseudorange_m), self.klobuchar
+        )
+
+    def _add_product(self, product: Product) -> None:
+        if self.precise is None:
+            from ...gnss.precise.table import PreciseTable
+
+            self.table = self.precise = PreciseTable(self.store)
+        self.precise.add(product)
+
+    def _add_klobuchar(self, model: Klobuchar) -> None:
+        alpha, beta = np.array(model.alpha), np.array(model.beta)
+        # The limits of the broadcast fields. Files hold zeros where they have no model.
+        if (
+            alpha.shape != (4,)
+            or beta.shape != (4,)
+            or not (0 < abs(alpha).max() < 1e-5 and abs(beta).max() < 1e7)
+        ):
+            return
+        held = 0 if self.klobuchar is NOMINAL_KLOBUCHAR else _KLOBUCHAR_RANK[self.klobuchar.system]
+        if _KLOBUCHAR_RANK.get(model.system, -1) >= held:
+            self.klobuchar = model

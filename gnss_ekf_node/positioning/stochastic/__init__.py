@@ -1,0 +1,1 @@
+"""Noise models that every solver shares."""

@@ -1,0 +1,142 @@
+"""The node: it joins subscriptions, pipeline, outputs, services and diagnostics."""
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock, ClockType
+from rclpy.context import Context
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from ...formats.drivers.byte_stream import CORRECTION_TOPIC
+from ...positioning.solution import Status
+from .. import topics
+from ..context import start_error
+from ..endpoints import publish_on
+from ..progress import Progress
+from . import logs, messages
+from .arguments import Arguments
+from .diagnostics import Announcer, Diagnosis
+from .discovery import Feed
+from .outputs import Outputs
+from .parameters import SIM_TIME, ConfiguredNode
+from .pipeline import Pipeline
+from .subscriptions import Subscriptions
+
+logger = logging.getLogger(__name__)
+
+DISCOVERY_PERIOD_S = 0.25
+DIAGNOSTICS_PERIOD_S = 1.0
+CACHE_PERIOD_S = 30.0
+
+
+class GnssEkfNode(ConfiguredNode):
+    def __init__(self, context: Context, arguments: Arguments) -> None:
+        try:
+            super().__init__(topics.NODE_NAME, context=context)
+        except RuntimeError as error:
+            raise start_error(error) from None
+        logs.forward_to(self.get_logger())
+        self.configure(arguments.values(self.get_fully_qualified_name()))
+        self.pipeline = Pipeline(self.config, self.resolve_topic_name(CORRECTION_TOPIC))
+        self._inputs = Subscriptions(self, self.config.driver, self._receive)
+        self._outputs = Outputs(self)
+        self._diagnostics = publish_on(self, DiagnosticArray, topics.DIAGNOSTICS)
+        self._serve(topics.RESET, self._reset)
+        self._serve(topics.SET_DATUM, self._set_datum)
+        self._serve(topics.RESET_DATUM, self._reset_datum)
+        # Made last, so that whoever hears it has discovered all the others.
+        self._progress = publish_on(self, String, topics.PROGRESS)
+        self._consumed: Counter[str] = Counter()
+        self._latencies_s: deque[float] = deque(maxlen=100)
+        self._announcer = Announcer()
+        self._status: Status | None = None
+        # On the steady clock, since simulated time may stand still.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(DISCOVERY_PERIOD_S, self._discover, clock=steady)
+        self.create_timer(DIAGNOSTICS_PERIOD_S, self._diagnose, clock=steady)
+        self.create_timer(CACHE_PERIOD_S, _surviving()(self.pipeline.save_cache), clock=steady)
+
+    def reconfigure(self, names: list[str]) -> None:
+        self.pipeline.navigator.reconfigure(self.config)
+        if "datum" in names:
+            self._outputs.reset_datum()
+
+    def _receive(self, feed: Feed, cdr: bytes) -> None:
+        with _surviving():
+            start_s, clock_ns = time.monotonic(), self.get_clock().now().nanoseconds
+            for stamp_ns, solution in self.pipeline.feed(feed, cdr, clock_ns, start_s):
+                self._outputs.publish(solution, stamp_ns, self.pipeline.navigator.leap_seconds)
+                self._latencies_s.append(time.monotonic() - start_s)
+                if solution and solution.status != self._status:
+                    logger.info("%s fix on %d satellites", solution.status.value, len(solution.satellites))
+                self._status = solution.status if solution else None
+        self._consumed[feed.topic] += 1
+        self._tell_progress()
+
+    def _tell_progress(self) -> None:
+        if self._progress.get_subscription_count():
+            consumed = {topic: self._consumed[topic] for topic in self._inputs.topics}
+            progress = Progress(consumed, self._outputs.fixes, self._outputs.positions)
+            self._progress.publish(String(data=progress.encode()))
+
+    def _discover(self) -> None:
+        with _surviving():
+            if self._inputs.refresh():
+                self.pipeline.follow(self._inputs.plan.feeds)
+        self._tell_progress()
+
+    def _diagnose(self) -> None:
+        with _surviving():
+            clock_ns = self.get_clock().now().nanoseconds
+            lacks_clock = self.get_parameter(SIM_TIME).value and clock_ns == 0
+            reports = Diagnosis(
+                self.pipeline,
+                self._inputs.plan,
+                self.config,
+                time.monotonic(),
+                self._latencies_s,
+                lacks_clock,
+            ).reports()
+            name, stamp = self.get_fully_qualified_name().lstrip("/"), messages.time_message(clock_ns)
+            self._diagnostics.publish(messages.diagnostics(reports, name, stamp, self.config.frame_id))
+            self._announcer.announce(reports)
+
+    def _serve(self, name: str, action: Callable[[], tuple[bool, str]]) -> None:
+        def answer(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            response.success, response.message = action()
+            logger.info("%s: %s", name, response.message)
+            return response
+
+        self.create_service(Trigger, name, answer)
+
+    def _reset(self) -> tuple[bool, str]:
+        self.pipeline.reset()
+        return True, "the filter starts anew at the next epoch; the ephemerides and the datum stay"
+
+    def _set_datum(self) -> tuple[bool, str]:
+        solution, rover = self.pipeline.solution, self.pipeline.rover
+        is_fresh = rover is not None and rover.epochs.is_alive(time.monotonic())
+        if solution is None or solution.status == Status.COASTING or not is_fresh:
+            return False, "there is no fix now: wait for one, or give coordinates in the parameter datum"
+        self._outputs.set_datum(solution.site)
+        coordinates = f"{solution.latitude_deg:.9f}, {solution.longitude_deg:.9f}, {solution.height_m:.4f}"
+        return True, f"the datum is the latest fix, [{coordinates}]"
+
+    def _reset_datum(self) -> tuple[bool, str]:
+        self._outputs.reset_datum()
+        datum = list(self.config.datum)
+        return True, f"the datum is the parameter's, {datum}" if datum else "the next fix becomes the datum"
+
+
+@contextmanager
+def _surviving() -> Iterator[None]:
+    """The node outlives whatever goes wrong in one callback."""
+    try:
+        yield
+    except Exception as error:
+        logger.error("carrying on after an internal error: %r", error)
