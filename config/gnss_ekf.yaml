@@ -149,6 +149,9 @@
     # The antenna's frame.
     frame_id: "gnss"
 
+    # The antenna's place in base_link: [forward, left, up]. Unit: m.
+    antenna_offset: [0.0, 0.0, 0.0]
+
     # The local east-north-up frame at the datum.
     map_frame_id: "gnss_enu"
 

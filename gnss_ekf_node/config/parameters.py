@@ -32,6 +32,12 @@ def _on_earth(values: tuple[float, ...]) -> tuple[float, ...]:
     return values
 
 
+def _on_robot(values: tuple[float, ...]) -> tuple[float, ...]:
+    if values and not (len(values) == 3 and math.hypot(*values) <= 500):  # the longest ships are shorter
+        raise ValueError("it must be [forward, left, up] in metres, such as [0.3, 0.0, 0.8]")
+    return values or (0.0, 0.0, 0.0)
+
+
 def _frame(name: str) -> str:
     if not name or name.startswith("/") or any(character.isspace() for character in name):
         raise ValueError("it must be a tf frame name, with no blank and no leading slash")
@@ -154,6 +160,9 @@ class Config:
         "", "The rover's antenna and radome as ANTEX names them. Empty takes them from the data.", "PPP")
 
     frame_id: str = declare("gnss", "The antenna's frame.", "Output", check=_frame)
+    antenna_offset: tuple[float, ...] = declare(
+        (0.0, 0.0, 0.0), "The antenna's place in base_link: [forward, left, up].", "Output", unit="m",
+        item=float, check=_on_robot)
     map_frame_id: str = declare(
         "gnss_enu", "The local east-north-up frame at the datum.", "Output", check=_frame)
     datum: tuple[float, ...] = declare(
