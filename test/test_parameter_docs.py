@@ -13,5 +13,5 @@ def test_generated_files_are_current(path):
 def test_the_yaml_gives_each_default_in_its_own_type():
     values = yaml.safe_load((ROOT / "config/gnss_ekf.yaml").read_text())["/**"]["ros__parameters"]
     typed = {name: (type(value), value) for name, value in values.items()}
-    defaults = {name: parameter.default for name, parameter in PARAMETERS.items()}
-    assert typed == {name: (type(value), value) for name, value in defaults.items() if value != ()}
+    defaults = {name: list(each.default) if each.item else each.default for name, each in PARAMETERS.items()}
+    assert typed == {name: (type(value), value) for name, value in defaults.items() if value != []}
