@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnss_ekf_node.cli.report.reference import read_reference
-from gnss_ekf_node.cli.report.spreadsheet import parse_number
 from gnss_ekf_node.cli.report.table import REQUIRED, read_table
 from gnss_ekf_node.errors import InputError
+from gnss_ekf_node.formats.tables.spreadsheet import parse_number
 
 HEADER = "gps_week,gps_tow,lat_deg,lon_deg,h_ell_m\n"
 ROWS = ["2300,345600.500,48.5,-123.25,1234.500\n", "2300,345601.500,48.6,-123.35,3.472\n"]
@@ -52,8 +52,9 @@ def saved(tmp_path):
     ],
 )
 def test_every_way_of_saving_gives_the_same_table(saved, content):
-    for table in (read_table(saved(content)), read_reference(saved(content)).trajectory):
-        assert np.column_stack([table[name] for name in REQUIRED]).tolist() == VALUES
+    table = read_table(saved(content))
+    assert np.column_stack([table[name] for name in REQUIRED]).tolist() == VALUES
+    assert read_reference(saved(content)).at(table.time_s) == pytest.approx(table.position_ecef_m, abs=1e-6)
 
 
 def test_rows_with_no_position_are_left_out_with_a_warning(saved, caplog):
@@ -103,7 +104,7 @@ def test_a_fixed_reference(saved, content):
     assert read_reference(saved(content)).at(np.array([0.0, 1e9])).tolist() == [POINT_M, POINT_M]
 
 
-@pytest.mark.parametrize("content", ["", "55.5 8.4 60.0", "3582104.8998 5232755.3441", "time,x,y,z\n1,2,3,4"])
+@pytest.mark.parametrize("content", ["", "55.5 8.4", "3582104.8998 5232755.3441", "time,x,y,z\n1,2,3,4"])
 def test_what_is_no_reference_is_told_what_one_is(saved, content):
     with pytest.raises(InputError, match="X Y Z in metres"):
         read_reference(saved(content))

@@ -15,7 +15,9 @@ from .table import Table, TableBuilder, read_table
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("solution", type=Path, metavar="SOLUTION.csv", help="what gnss-ekf solve wrote")
-    parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference: a trajectory CSV or X Y Z")
+    parser.add_argument(
+        "--truth", type=Path, metavar="FILE", help="a reference: CSV, .pos, NMEA or one position"
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="REPORT.html", help="the page")
 
 

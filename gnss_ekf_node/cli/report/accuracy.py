@@ -1,16 +1,23 @@
 """A solution's errors against a reference, and the figures that sum them up."""
 
+import logging
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import InputError
+from ...formats.tables.trajectory import describe_times
+from ...gnss.frames import ecef_from_geodetic, geodetic_from_ecef
 from .reference import Reference
 from .table import STATUSES, Table
+
+logger = logging.getLogger(__name__)
 
 # The 95 % points of chi-squared with one and two degrees of freedom.
 _CHI2_95_1D, _CHI2_95_2D = 3.841, 5.991
 WRONG_FIX_M = 0.2
+_ELSEWHERE_M = 10e3  # chosen: beyond any error of a fix
 
 
 def horizontal_bound_m(table: Table, prefix: str = "cov") -> np.ndarray:
@@ -85,8 +92,10 @@ def compare(table: Table, reference: Reference) -> Comparison:
     if reference.trajectory and np.isnan(reference_ecef_m).all():
         raise InputError(
             f"the reference {reference.name} covers no epoch of the solution: it runs from "
-            f"{reference.trajectory.span}, and the solution from {table.span}"
+            f"{describe_times(reference.trajectory.times_near(table.time_s))}, "
+            f"and the solution from {table.span}"
         )
+    _check_place(table, reference.name, reference_ecef_m)
     x_m, y_m, z_m = (table.position_ecef_m - reference_ecef_m).T
     latitude_rad, longitude_rad = np.radians(table["lat_deg"]), np.radians(table["lon_deg"])
     outward_m = np.cos(longitude_rad) * x_m + np.sin(longitude_rad) * y_m
@@ -94,3 +103,17 @@ def compare(table: Table, reference: Reference) -> Comparison:
     north_m = np.cos(latitude_rad) * z_m - np.sin(latitude_rad) * outward_m
     up_m = np.sin(latitude_rad) * z_m + np.cos(latitude_rad) * outward_m
     return Comparison(table, reference.name, reference_ecef_m, np.column_stack([east_m, north_m, up_m]))
+
+
+def _check_place(table: Table, name: str, reference_ecef_m: np.ndarray) -> None:
+    """A reference that no position comes near was mistyped, or is another recording's."""
+    distance_m = np.linalg.norm(table.position_ecef_m - reference_ecef_m, axis=1)
+    nearest = np.nanargmin(distance_m)
+    if distance_m[nearest] < _ELSEWHERE_M:
+        return
+    latitude_rad, longitude_rad, height_m = geodetic_from_ecef(reference_ecef_m[nearest])
+    swapped_m = ecef_from_geodetic(longitude_rad, latitude_rad, height_m)
+    if math.dist(swapped_m, table.position_ecef_m[nearest]) < _ELSEWHERE_M:
+        raise InputError(f"the reference {name} has latitude and longitude swapped: put the latitude first")
+    message = "the reference %s lies %.0f km from the solution: check its signs and units"
+    logger.warning(message, name, distance_m[nearest] / 1000)

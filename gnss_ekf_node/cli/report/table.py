@@ -1,24 +1,24 @@
-"""A solution CSV, or a reference trajectory, as columns."""
+"""A solution CSV as columns."""
 
 import logging
 import math
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
+from ...formats.tables.spreadsheet import lines_of, parse_number, rows_under_header
+from ...formats.tables.trajectory import describe_times
 from ...gnss.frames import ecef_from_geodetic
-from ...gnss.gps_time import SECOND_NS, WEEK_NS, describe
+from ...gnss.gps_time import SECOND_NS, WEEK_NS
 from ...positioning.solution import FaultKind, Status
 from ..writers import CSV_COLUMNS, FORMAT_VERSION
-from .spreadsheet import Row, lines_of, parse_number, rows_under_header
 
 logger = logging.getLogger(__name__)
 
@@ -66,17 +66,16 @@ class Table:
 
     @property
     def span(self) -> str:
-        first, last = (describe(round(time_s * SECOND_NS)) for time_s in self.time_s[[0, -1]].tolist())
-        return f"{first} to {last.removeprefix(first[:11])} GPS time"
+        return describe_times(self.time_s)
 
 
-def read_table(path: Path, lines: Iterable[str] | None = None) -> Table:
-    names, rows = rows_under_header(path, lines_of(path) if lines is None else lines, REQUIRED)
+def read_table(path: Path) -> Table:
+    names, rows = rows_under_header(path, lines_of(path), REQUIRED)
     if twice := [name for name in CSV_COLUMNS if names.count(name) > 1]:
         raise InputError(f"{path} has two columns named {twice[0]}: keep one")
     builder = TableBuilder(names)
     unplaced = []
-    for line, cells in _whole_rows(path, rows):
+    for line, cells in rows:
         try:
             if not builder.add(cells):
                 unplaced.append(line)
@@ -91,21 +90,6 @@ def read_table(path: Path, lines: Iterable[str] | None = None) -> Table:
     if not len(table):
         raise InputError(f"{path} has no row with a position")
     return table
-
-
-def _whole_rows(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
-    """All but a row of units under the header, and a last row that was cut off."""
-    rows = dropwhile(lambda row: not re.search(r"\d\d", "".join(row[1])), rows)
-    held, fewest_cells = next(rows, None), math.inf
-    if held is None:
-        return
-    for row in rows:
-        yield held
-        held, fewest_cells = row, min(fewest_cells, len(held[1]))
-    if len(held[1]) < fewest_cells < math.inf:
-        logger.warning("%s: line %d, the last, is cut short and is left out", path, held[0])
-    else:
-        yield held
 
 
 class TableBuilder:

@@ -76,7 +76,7 @@ class InputFile:
     def open(path: str | Path) -> InputFile:
         """Recognise a file. Raises InputError, with its name, if it cannot be used."""
         path = Path(path)
-        with _naming(path):
+        with naming(path):
             if path.is_dir():
                 if not _is_bag(path):
                     raise InputError(f"it is a directory but not a bag: name the files in it; {ACCEPTED}")
@@ -94,7 +94,7 @@ class InputFile:
 
             yield from read_bag(self.path, source, progress)
         elif self.text_format:
-            with _naming(self.path):
+            with naming(self.path):
                 _, chunks = compression.unpack(self.path, source, progress)
                 yield from self.text_format.module.read(text.blocks(chunks), source)
         else:
@@ -107,7 +107,7 @@ class InputFile:
 
     def chunks(self, source: SourceState, progress: Progress | None = None) -> Chunks:
         """A log's bytes, unpacked."""
-        with _naming(self.path):
+        with naming(self.path):
             yield from compression.unpack(self.path, source, progress)[1]
 
 
@@ -129,7 +129,7 @@ def warn_of_damage(path: Path, source: SourceState) -> None:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:

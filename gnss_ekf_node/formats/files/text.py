@@ -15,7 +15,7 @@ def blocks(chunks: Chunks) -> Chunks:
     """Runs of whole lines, each ending in a line feed. Only a last line that had none lacks it."""
     parts: list[bytes] = []
     size = 0
-    for chunk in _single_bytes(chunks):
+    for chunk in single_bytes(chunks):
         parts.append(chunk)
         size += len(chunk)
         if size >= BLOCK_BYTES:
@@ -36,7 +36,7 @@ def lines(text: Iterable[bytes]) -> Iterator[str]:
 
 def opening(head: bytes) -> str:
     """The start of a file as text, from its first line that is not blank, to recognise its format by."""
-    text = _with_line_feeds(b"".join(_single_bytes(iter([head])))).decode("latin-1")
+    text = _with_line_feeds(b"".join(single_bytes(iter([head])))).decode("latin-1")
     return text[text.rfind("\n", 0, len(text) - len(text.lstrip())) + 1 :]
 
 
@@ -53,7 +53,7 @@ def encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def _single_bytes(chunks: Chunks) -> Chunks:
+def single_bytes(chunks: Chunks) -> Chunks:
     """Drop a byte-order mark, and turn UTF-16 into one byte a character."""
     head, chunks = peek(chunks, 4)
     encoding = encoding_of(head)

@@ -1,0 +1,1 @@
+"""Tables and positions as people have them: CSV, reference trajectories and typed coordinates."""
