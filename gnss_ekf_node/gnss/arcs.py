@@ -1,15 +1,17 @@
 """Ten minutes of one satellite's orbit and clock, whatever their source."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from .constants import L1_HZ
 from .ephemeris import Ephemeris, GlonassEphemeris, NavMessage
-from .ephemeris_store import EphemerisStore, is_healthy
-from .orbits import broadcast_states, is_beidou_geostationary
-from .signals import BAND_COUNT, SATELLITES_PER_SYSTEM, System, system_of
+from .ephemeris_store import EphemerisStore
+from .orbits import broadcast_states
+from .satellite_types import is_beidou_2, is_geostationary
+from .signal_health import ALL_CODES
+from .signals import BAND_COUNT, System, system_of
 
 LAST_BEIDOU_2 = 18
 # Typical range errors of the broadcast orbits and clocks, metres.
@@ -35,28 +37,36 @@ class Arc:
     group_delay_s: np.ndarray  # by band, against this clock; NaN where unknown
     range_sigma_m: float
     origin: object  # what it was made from: arcs with equal origins join without a step
+    healthy_codes: np.ndarray = field(default_factory=lambda: ALL_CODES)  # a mask by code
 
 
 class ArcSource(Protocol):
-    def arc(self, satellite: int, time_ns: int, after_s: np.ndarray) -> Arc | None:
-        """The satellite at these offsets from a time, or None if it cannot be used then."""
+    def arc(self, satellite: int, time_ns: int, after_s: np.ndarray, now_ns: int) -> Arc | None:
+        """The satellite at these offsets from a time, as it is known at `now_ns`. None if it is unusable."""
+
+    def next_change_ns(self, satellite: int, now_ns: int) -> int:
+        """When to ask again, even if the source is given nothing new."""
 
 
 class BroadcastArcs:
     def __init__(self, store: EphemerisStore) -> None:
         self._store = store
 
-    def arc(self, satellite: int, time_ns: int, after_s: np.ndarray) -> Arc | None:
-        ephemeris = self._store.select(satellite, time_ns)
-        if ephemeris is None or not is_healthy(ephemeris):
+    def arc(self, satellite: int, time_ns: int, after_s: np.ndarray, now_ns: int) -> Arc | None:
+        ephemeris = self._store.select(satellite, now_ns)
+        if ephemeris is None or (healthy := self._store.healthy_codes(satellite, now_ns)) is None:
             return None
         position_ecef_m, clock_s = broadcast_states(ephemeris, time_ns, after_s)
-        return Arc(position_ecef_m, clock_s, group_delays_s(ephemeris), _range_sigma_m(ephemeris), ephemeris)
+        return Arc(
+            position_ecef_m, clock_s, group_delays_s(ephemeris), _range_sigma_m(ephemeris), ephemeris, healthy
+        )
+
+    def next_change_ns(self, satellite: int, now_ns: int) -> int:
+        return self._store.next_change_ns(satellite, now_ns)
 
 
 def group_delays_s(ephemeris: Ephemeris) -> np.ndarray:
     """How much later than the broadcast clock each band's code leaves the satellite; NaN if not broadcast."""
-    system, number = divmod(ephemeris.satellite, SATELLITES_PER_SYSTEM)
     if isinstance(ephemeris, GlonassEphemeris):
         delays_s = {1: 0.0}  # receivers and files seldom pass on the delay of L2
     else:
@@ -67,19 +77,17 @@ def group_delays_s(ephemeris: Ephemeris) -> np.ndarray:
             delays_s = {1: first_s, 5: _E5A_FACTOR * first_s}
         elif ephemeris.message == NavMessage.INAV:
             delays_s = {1: second_s, 7: _E5B_FACTOR * second_s, 5: second_s + (_E5A_FACTOR - 1) * first_s}
-        elif system == System.BEIDOU and number <= LAST_BEIDOU_2:
-            delays_s = {2: first_s, 7: second_s, 6: 0.0}
         else:  # B1C lies 14 MHz from B1I, and is delayed almost alike
-            delays_s = {2: first_s, 1: first_s, 6: 0.0}
+            delays_s = {2: first_s, 1: first_s, 6: 0.0, 7: second_s if is_beidou_2(ephemeris) else np.nan}
     return np.array([delays_s.get(band, np.nan) for band in range(BAND_COUNT)])
 
 
 def _range_sigma_m(ephemeris: Ephemeris) -> float:
     system = system_of(ephemeris.satellite)
     sigma_m = _RANGE_SIGMA_M[system]
-    if is_beidou_geostationary(ephemeris.satellite):
+    if system == System.BEIDOU and is_geostationary(ephemeris):
         sigma_m = _GEOSTATIONARY_SIGMA_M
-    elif system == System.BEIDOU and ephemeris.satellite % SATELLITES_PER_SYSTEM <= LAST_BEIDOU_2:
+    elif is_beidou_2(ephemeris):
         sigma_m = _BEIDOU_2_SIGMA_M
     if isinstance(ephemeris, GlonassEphemeris):
         return sigma_m

@@ -1,6 +1,6 @@
 """What the satellites broadcast. Every time is GPS time, BeiDou's and GLONASS's too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 Vector = tuple[float, float, float]
@@ -22,7 +22,7 @@ class KeplerEphemeris:
     toe_ns: int
     toc_ns: int
     issue: int  # IODE, IODnav or AODE
-    health: int  # the bits as RINEX 3 lays them out; 0 is healthy
+    health: int  # the bits as RINEX 3 lays them out; see signal_health.py
     accuracy_m: float  # URA or SISA; NaN where the satellite predicts none
     sqrt_a_sqrtm: float
     eccentricity: float
@@ -44,6 +44,10 @@ class KeplerEphemeris:
     af2_sps2: float
     # GPS and QZSS: (TGD, 0). Galileo: BGD of (E5a, E5b). BeiDou: (TGD1, TGD2).
     group_delays_s: tuple[float, float]
+    # When it was sent or received. None means just now, as in a live stream.
+    sent_ns: int | None = field(default=None, compare=False)
+    # LNAV's warning that the signal may be worse than `accuracy_m`. None if the source does not pass it on.
+    alert: bool | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +64,7 @@ class GlonassEphemeris:
     tau_s: float  # the ICD's sign: the clock's offset is -tau
     gamma_sps: float
     delta_tau_s: float = 0.0  # delay of L2 against L1
+    sent_ns: int | None = field(default=None, compare=False)  # as a KeplerEphemeris's
 
 
 Ephemeris = KeplerEphemeris | GlonassEphemeris

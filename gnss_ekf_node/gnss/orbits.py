@@ -7,7 +7,8 @@ import numpy as np
 from .constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
 from .ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from .gps_time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, WEEK_NS
-from .signals import SATELLITES_PER_SYSTEM, System, system_of
+from .satellite_types import MAY_BE_BEIDOU_GEOSTATIONARY, is_geostationary
+from .signals import System, system_of
 
 # Each ICD fixes its own gravitational constant, m^3/s^2, and Earth rotation rate, rad/s.
 _CONSTANTS = {
@@ -39,8 +40,7 @@ def broadcast_states(
 
 
 def is_beidou_geostationary(satellite: int) -> bool:
-    system, number = divmod(satellite, SATELLITES_PER_SYSTEM)
-    return system == System.BEIDOU and (number <= 5 or number >= 59)
+    return bool(MAY_BE_BEIDOU_GEOSTATIONARY[satellite])
 
 
 def _kepler_states(eph: KeplerEphemeris, age_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +65,7 @@ def _kepler_states(eph: KeplerEphemeris, age_s: np.ndarray) -> tuple[np.ndarray,
     node = eph.node_rad + eph.node_rate_radps * age_s - spin_radps * (own_toe_ns % WEEK_NS) / SECOND_NS
     y_m, z_m = _turn(radius_m * np.sin(argument), 0.0, inclination)
     x_m, y_m = _turn(radius_m * np.cos(argument), y_m, node)
-    if is_beidou_geostationary(eph.satellite):  # their elements refer to a tilted plane
+    if system == System.BEIDOU and is_geostationary(eph):  # their elements refer to a tilted plane
         y_m, z_m = _turn(y_m, z_m, -_GEOSTATIONARY_TILT_RAD)
     x_m, y_m = _turn(x_m, y_m, -spin_radps * age_s)
 

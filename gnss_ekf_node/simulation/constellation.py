@@ -11,6 +11,7 @@ from ..gnss import gps_time
 from ..gnss.arcs import Arc, group_delays_s
 from ..gnss.constants import EARTH_GM_M3PS2, EARTH_ROTATION_RADPS
 from ..gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, NavMessage
+from ..gnss.ephemeris_store import NEVER_NS
 from ..gnss.gps_time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, WEEK_NS
 from ..gnss.orbits import broadcast_states
 from ..gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS, System, satellite_id, system_of
@@ -67,11 +68,14 @@ class Constellation:
         first = self._first[satellite]
         return first.channel if isinstance(first, GlonassEphemeris) else 0
 
-    def arc(self, satellite: int, time_ns: int, after_s: np.ndarray) -> Arc:
+    def arc(self, satellite: int, time_ns: int, after_s: np.ndarray, now_ns: int = 0) -> Arc:
         """The truth, for a SatelliteTable."""
         orbit = self._exact(satellite, time_ns)
         position_ecef_m, clock_s = broadcast_states(orbit, time_ns, after_s)
         return Arc(position_ecef_m, clock_s, np.nan_to_num(group_delays_s(orbit)), 0.0, satellite)
+
+    def next_change_ns(self, satellite: int, now_ns: int) -> int:
+        return NEVER_NS
 
     def broadcast(self, satellite: int, time_ns: int) -> Ephemeris:
         """The ephemeris that is on the air at this time."""

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from gnss_ekf_node import Config, Navigator
 from gnss_ekf_node.formats.files.cache import Cache, cache_path
 from gnss_ekf_node.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
+from gnss_ekf_node.gnss.ephemeris_store import EphemerisStore
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import DAY_NS, SECOND_NS, to_unix
 from gnss_ekf_node.gnss.signals import System
@@ -48,6 +49,16 @@ VERSION_1 = """\
 "beta":[90000.0,100000.0,-70000.0,-500000.0]}
 {"kind":"leap","time_ns":1432954800000000000,"gps_minus_utc_s":18}
 """
+VERSION_2 = """\
+{"format": "gnss-ekf cache", "version": 2, "crc32": 405072167}
+{"kind":"kepler","time_ns":1432954800000000000,"satellite":5,"message":"LNAV",\
+"toe_ns":1432954800000000000,"toc_ns":1432954800000000000,"issue":77,"health":0,"accuracy_m":null,\
+"sqrt_a_sqrtm":5440.6,"eccentricity":0.0002,"inclination_rad":0.97,"inclination_rate_radps":1e-10,\
+"node_rad":1.5,"node_rate_radps":-5e-09,"perigee_rad":0.3,"mean_anomaly_rad":-2.1,"delta_n_radps":3e-09,\
+"cuc_rad":1e-06,"cus_rad":8e-06,"crc_m":160.0,"crs_m":25.0,"cic_rad":2e-08,"cis_rad":-3e-08,\
+"af0_s":0.0004,"af1_sps":1e-11,"af2_sps2":0.0,"group_delays_s":[2e-09,3e-09],\
+"sent_ns":1432954799999999999,"alert":true}
+"""
 
 
 @pytest.fixture
@@ -65,12 +76,40 @@ def holds(path, records, now_ns):
     return comparable(Cache(path).load(now_ns)) == comparable(records)
 
 
-def test_version_1_is_read_and_written(path, caplog):
-    Cache(path).save(TODAY, NOW_NS)
-    assert path.read_text() == VERSION_1
+def test_version_1_opens_whole_and_is_carried_over(path, caplog):
+    path.parent.mkdir()
+    path.write_text(VERSION_1)
     assert holds(path, TODAY, NOW_NS + 600 * SECOND_NS)
+    Cache(path).save([other := replace(GLONASS, satellite=70)], NOW_NS)
+    assert holds(path, [GLONASS, other, *TODAY[1:]], NOW_NS)
+    assert not caplog.text
+
+
+def test_version_2_is_read_and_written(path, caplog):
+    records = [replace(GALILEO, satellite=5, message=NavMessage.LNAV, sent_ns=NOW_NS - 1, alert=True)]
+    Cache(path).save(records, NOW_NS)
+    assert path.read_text() == VERSION_2
+    assert repr(Cache(path).load(NOW_NS)) == repr(records)
     assert os.listdir(path.parent) == [path.name]  # noqa: PTH208
     assert not caplog.text
+
+
+@pytest.mark.parametrize("false_toe_s", [-600, 0, 600])
+def test_the_ephemeris_heard_last_is_kept_whatever_its_reference_time(path, false_toe_s):
+    false = replace(GALILEO, toe_ns=NOW_NS + false_toe_s * SECOND_NS, issue=1, sent_ns=NOW_NS)
+    true = replace(GALILEO, toe_ns=NOW_NS - 600 * SECOND_NS, sent_ns=NOW_NS + 30 * SECOND_NS)
+    for orbit in false, true:
+        Cache(path).save([orbit], orbit.sent_ns)
+    assert comparable(Cache(path).load(NOW_NS + 60 * SECOND_NS)) == comparable([true])
+
+
+@pytest.mark.parametrize("cached_ns", [None, NOW_NS - HOUR_NS, NOW_NS + HOUR_NS])
+def test_what_is_heard_before_the_cache_is_loaded_still_replaces_it(path, cached_ns):
+    Cache(path).save([replace(GALILEO, issue=1, sent_ns=cached_ns)], NOW_NS)
+    store = EphemerisStore()
+    for orbit in GALILEO, *Cache(path).load(NOW_NS):
+        store.add(orbit)
+    assert [store.select(139, NOW_NS + hours * HOUR_NS).issue for hours in (0, 2)] == [77, 77]
 
 
 def test_a_warm_start_fixes_at_once(path):
@@ -188,11 +227,11 @@ def test_a_damaged_file_is_set_aside(tmp_path, caplog, content):
 
 
 def test_a_newer_version_is_left_alone(tmp_path, caplog):
-    path, content = tmp_path / "cache", VERSION_1.replace('"version": 1', '"version": 2')
+    path, content = tmp_path / "cache", VERSION_1.replace('"version": 1', '"version": 3')
     path.write_text(content)
     assert Cache(path).load(NOW_NS) == []
     Cache(path).save(TODAY, NOW_NS)
-    assert "it has version 2" in caplog.text
+    assert "it has version 3" in caplog.text
     assert path.read_text() == content
 
 
@@ -212,11 +251,12 @@ def test_a_failed_write_leaves_the_old_file(path, monkeypatch, caplog):
         raise OSError(28, "No space left on device")
 
     Cache(path).save(TODAY, NOW_NS)
+    before = path.read_text()
     monkeypatch.setattr(os, "fsync", full)
     Cache(path).save(*of_day(1))
     assert "No space left" in caplog.text
     assert list(path.parent.iterdir()) == [path]
-    assert path.read_text() == VERSION_1
+    assert path.read_text() == before
 
 
 def test_where_the_file_is(monkeypatch):

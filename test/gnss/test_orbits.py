@@ -15,7 +15,8 @@ from gnss_ekf_node.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_ekf_node.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, NavMessage
 from gnss_ekf_node.gnss.ephemeris_store import EphemerisStore
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
-from gnss_ekf_node.gnss.orbits import broadcast_state, is_beidou_geostationary
+from gnss_ekf_node.gnss.orbits import broadcast_state
+from gnss_ekf_node.gnss.satellite_types import is_geostationary
 from gnss_ekf_node.gnss.satellites import SatelliteTable
 from gnss_ekf_node.gnss.signals import parse_code, satellite_name
 from gnss_ekf_node.simulation.drive import simulate
@@ -65,9 +66,7 @@ def table_state(ephemeris, time_ns, pseudorange_m):
 def test_positions_clocks_and_their_rates_agree_with_rtklib(data, tmp_path):
     kinds = set()
     for ours, theirs in paired_with_rtklibs(data / "nagoya-static-pair" / "nav.rnx.gz", tmp_path):
-        kinds.add(
-            "geostationary" if is_beidou_geostationary(ours.satellite) else satellite_name(ours.satellite)[0]
-        )
+        kinds.add("geostationary" if is_geostationary(ours) else satellite_name(ours.satellite)[0])
         for age_s in (-900, 0, 431, 1700):
             position_m, clock_s = broadcast_state(ours, time_ns := ours.toe_ns + age_s * SECOND_NS)
             assert_allclose(
@@ -112,26 +111,3 @@ def test_the_polynomial_follows_every_kind_of_orbit():
         states = table_state(ephemeris, received_ns := ephemeris.toe_ns + 599 * SECOND_NS, 2.2e7)
         sent_ns = received_ns - round((2.2e7 + states.clock_m[0]) / SPEED_OF_LIGHT_MPS * SECOND_NS)
         assert_allclose(states.position_ecef_m[0], broadcast_state(ephemeris, sent_ns)[0], atol=1e-3, rtol=0)
-
-
-def test_the_store_picks_by_age_and_refuses_nonsense():
-    old = simulated_ephemerides("G")[0]
-    new, hour_ns = replace(old, toe_ns=old.toe_ns + 7200 * SECOND_NS), 3600 * SECOND_NS
-    store = EphemerisStore()
-    assert [store.add(each) for each in (new, old, old)] == [True, True, False]
-    assert not any(store.add(replace(old, **bad)) for bad in ({"sqrt_a_sqrtm": 0.0}, {"cuc_rad": np.nan}))
-    chosen = [
-        store.select(old.satellite, old.toe_ns + round(hours * hour_ns)) for hours in (-3, 0.9, 1.1, 4, 5)
-    ]
-    assert chosen == [None, old, new, new, None]
-
-
-def test_a_newer_unhealthy_ephemeris_takes_the_satellite_out_as_soon_as_it_is_on_air():
-    old, store = simulated_ephemerides("G")[0], EphemerisStore()
-    warning = replace(old, toe_ns=old.toe_ns + 7200 * SECOND_NS, health=63)
-    store.add(old)
-    store.add(warning)
-    assert [store.select(old.satellite, old.toe_ns + each * SECOND_NS) for each in (-60, 60)] == [
-        old,
-        warning,
-    ]

@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ...gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
-from ...gnss.ephemeris_store import EphemerisStore
+from ...gnss.ephemeris_store import NEVER_NS, EphemerisStore
 from ...gnss.epoch import Epoch
-from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import Record, Station
 from ..checksums import crc24q
 from ..files.coverage import Coverage
@@ -21,8 +20,6 @@ from ..stream import Framer
 from ..ubx.writer import UbxWriter
 
 logger = logging.getLogger(__name__)
-
-_NAVIGATION_STEP_NS = 120 * SECOND_NS
 
 
 class TimedFrame(NamedTuple):
@@ -95,7 +92,7 @@ def _station_frame(position_ecef_m: Iterable[float]) -> bytes:
 
 
 class NavigationFeed:
-    """Navigation files as UBX subframes: each ephemeris shortly before it becomes the best."""
+    """Navigation files as UBX subframes: each ephemeris before the first epoch that it serves."""
 
     def __init__(self, files: list[InputFile]) -> None:
         self._store, self._writer = EphemerisStore(), UbxWriter()
@@ -111,14 +108,17 @@ class NavigationFeed:
         self._waiting.sort(key=lambda record: isinstance(record, Klobuchar))
         self.middle_ns = middle_ns([coverage])
         self._sent: set[Ephemeris] = set()
-        self._sent_ns = 0
+        self._sent_ns = self._next_ns = 0
+        self._satellites = list(coverage.ephemerides)
 
     def due(self, time_ns: int) -> list[bytes]:
         """The frames to send before an epoch of this time."""
-        if 0 <= time_ns - self._sent_ns < _NAVIGATION_STEP_NS:
+        if self._sent_ns <= time_ns < self._next_ns:
             return []
-        best = self._store.current(time_ns) + self._store.current(time_ns + _NAVIGATION_STEP_NS)
-        records = self._waiting + [each for each in dict.fromkeys(best) if each not in self._sent]
+        best = self._store.current(time_ns)
+        records = self._waiting + [each for each in best if each not in self._sent]
+        changes_ns = (self._store.next_change_ns(satellite, time_ns) for satellite in self._satellites)
+        self._next_ns = min(changes_ns, default=NEVER_NS)
         self._sent, self._sent_ns, self._waiting = set(best), time_ns, []
         if not records:
             return []

@@ -13,18 +13,20 @@ import time
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
+from ...gnss.ephemeris_store import is_valid_at
 from ...gnss.gps_time import DAY_NS, SECOND_NS, describe, from_unix
 from ...gnss.records import Broadcast
 
 logger = logging.getLogger(__name__)
 
 FORMAT = "gnss-ekf cache"
-VERSION = 1
+VERSION = 2
+_OLDEST_VERSION = 1  # which lacks `sent_ns` and `alert`
 MAX_BYTES = 4_000_000
 
 _HOUR_NS = 3600 * SECOND_NS
@@ -40,6 +42,13 @@ _KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
 class _Entry(NamedTuple):
     time_ns: int  # an ephemeris's reference time; for the others, the hour in which they were heard
     record: Broadcast
+
+    @property
+    def heard_ns(self) -> int:
+        """If that is not known, the earliest that it can have been."""
+        if not isinstance(self.record, Ephemeris):
+            return self.time_ns
+        return self.time_ns - _EARLY_NS if self.record.sent_ns is None else self.record.sent_ns
 
 
 class _NewerVersionError(ValueError):
@@ -75,7 +84,7 @@ class Cache:
             self._warn("read", f"cannot be used ({_cause(error)}): starting cold")
             return []
         fresh = [e for e in entries if -_EARLY_NS <= now_ns - e.time_ns <= _LIFE_NS[type(e.record)]]
-        records = [_nearest(group, now_ns).record for group in _by_subject(fresh)]
+        records = [_heard_before(_serving(group, now_ns), now_ns) for group in _by_subject(fresh)]
         if entries and not any(isinstance(record, Ephemeris) for record in records):
             dates = (
                 f"the data is of {describe(now_ns)}, the cache of {describe(_nearest(entries, now_ns)[0])}"
@@ -175,6 +184,21 @@ def _nearest(entries: list[_Entry], time_ns: int) -> _Entry:
     return min(entries, key=lambda entry: abs(entry.time_ns - time_ns))
 
 
+def _serving(entries: list[_Entry], time_ns: int) -> _Entry:
+    """Of one subject's entries, the ephemeris last heard by this time; else the nearest."""
+    valid = [e for e in entries if isinstance(e.record, Ephemeris) and is_valid_at(e.record, time_ns)]
+    heard = [entry for entry in valid if entry.heard_ns <= time_ns]
+    return max(heard, key=lambda entry: entry.heard_ns) if heard else _nearest(valid or entries, time_ns)
+
+
+def _heard_before(entry: _Entry, now_ns: int) -> Broadcast:
+    """So that whatever the receiver hears from now on replaces it."""
+    record = entry.record
+    return (
+        replace(record, sent_ns=min(entry.heard_ns, now_ns - 1)) if isinstance(record, Ephemeris) else record
+    )
+
+
 def _kept(entries: list[_Entry], now_ns: int) -> list[_Entry]:
     """Three at most of each subject: for this run, for the host's date and, should that be unset, the latest.
 
@@ -182,9 +206,9 @@ def _kept(entries: list[_Entry], now_ns: int) -> list[_Entry]:
     """
     today_ns, kept = from_unix(time.time_ns()), []
     for group in _by_subject(entries):
-        latest = max(group, key=lambda entry: entry.time_ns)
+        latest = max(group, key=lambda entry: entry.heard_ns)
         chosen = {
-            entry.time_ns: entry for entry in (latest, _nearest(group, today_ns), _nearest(group, now_ns))
+            entry.time_ns: entry for entry in (latest, _serving(group, today_ns), _serving(group, now_ns))
         }
         kept += [chosen[time_ns] for time_ns in sorted(chosen)]
     return kept
@@ -201,7 +225,8 @@ def _line(entry: _Entry) -> str:
     values = {"kind": _KIND_NAMES[type(entry.record)], "time_ns": entry.time_ns}
     for field in fields(entry.record):
         value = getattr(entry.record, field.name)
-        values[field.name] = None if isinstance(value, float) and math.isnan(value) else value
+        if value is not None:
+            values[field.name] = None if isinstance(value, float) and math.isnan(value) else value
     return json.dumps(values, separators=(",", ":"), default=lambda number: number.item()) + "\n"
 
 
@@ -210,7 +235,7 @@ def _decode(content: bytes) -> list[_Entry]:
     try:
         header = json.loads(first[:200])
         version = header["version"] if header["format"] == FORMAT else 0
-        if version == VERSION and header["crc32"] == zlib.crc32(body):
+        if _OLDEST_VERSION <= version <= VERSION and header["crc32"] == zlib.crc32(body):
             return [_entry(json.loads(line)) for line in body.splitlines()]
         is_newer = version > VERSION
     except (ValueError, LookupError, TypeError, AttributeError):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ...gnss.ephemeris import KeplerEphemeris, Klobuchar, NavMessage
 from ...gnss.gps_time import BEIDOU_BEHIND_GPS_NS, BEIDOU_FIRST_WEEK, SECOND_NS, WEEK_NS
-from ...gnss.orbits import is_beidou_geostationary
+from ...gnss.satellite_types import MAY_BE_BEIDOU_GEOSTATIONARY
 from ...gnss.signals import System
 from . import common
 from .layout import Layout, bit_field, join_bits, split_bits
@@ -85,8 +85,17 @@ def strip_parity(words: Sequence[int]) -> int:
     return subframe
 
 
-def layout_of(satellite: int) -> Layout:
-    return D2 if is_beidou_geostationary(satellite) else D1
+def usual_layout(satellite: int) -> Layout:
+    return D2 if MAY_BE_BEIDOU_GEOSTATIONARY[satellite] else D1
+
+
+def evident_layout(subframe: int) -> Layout | None:
+    """D1 or D2, if the subframe can be only one: D1's are 6 s apart, and D2's first has a page number."""
+    number, into_frame_s = bit_field(subframe, _SIZE, 15, 3), _second_of_week(subframe) % _FRAME_S
+    page = bit_field(subframe, _SIZE, 38, 4)
+    fits_d1 = into_frame_s == 6 * (number - 1)
+    fits_d2 = into_frame_s % 3 == 0 and (number > 1 or page == into_frame_s // 3 + 1)
+    return None if fits_d1 == fits_d2 else D1 if fits_d1 else D2
 
 
 def part_number(layout: Layout, subframe: int) -> int | None:
@@ -103,13 +112,15 @@ def _second_of_week(subframe: int) -> int:
     return bit_field(subframe, _SIZE, 18, 20)
 
 
-def ephemeris(satellite: int, parts: Mapping[int, int]) -> KeplerEphemeris | None:
+def ephemeris(
+    satellite: int, parts: Mapping[int, int], layout: Layout | None = None
+) -> KeplerEphemeris | None:
     """None unless the parts are sure to be of one issue.
 
     They carry no issue number. But a new issue starts with a frame and has a new toe, so where toc equals
     toe, the frames of those two fields and all frames between them are of one issue.
     """
-    layout = layout_of(satellite)
+    layout = layout or usual_layout(satellite)
     frames = {number: _second_of_week(parts[number]) // _FRAME_S for number in layout.parts}
     first, last = sorted((frames[1], frames[_TOE_PART[layout]]))
     if last - first > _MAX_FRAMES_APART or not all(first <= frame <= last for frame in frames.values()):
@@ -132,7 +143,7 @@ def ionosphere(layout: Layout, number: int, subframe: int) -> Klobuchar | None:
 
 def encode(orbit: KeplerEphemeris, frame_ns: int, model: Klobuchar | None = None) -> list[int]:
     """D1's subframes 1 to 3, or the ten pages of D2's first subframe, of the frame that holds `frame_ns`."""
-    layout = layout_of(orbit.satellite)
+    layout = usual_layout(orbit.satellite)
     week, into_week_ns = divmod(frame_ns - BEIDOU_BEHIND_GPS_NS, WEEK_NS)
     start_s = into_week_ns // SECOND_NS // _FRAME_S * _FRAME_S
     fields = common.kepler_fields(orbit, BEIDOU_BEHIND_GPS_NS) | {

@@ -26,7 +26,7 @@ LEAP_SCALES = {"leap_s": 1, "next_leap_s": 1}
 # The nominal range accuracy of each index, IS-GPS-200 20.3.3.3.1.3. BeiDou's is the same.
 URA_M = (2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0**power for power in range(4, 13)), math.nan)
 
-_NAMES = tuple(field.name for field in dataclass_fields(KeplerEphemeris))
+_NAMES = tuple(field.name for field in dataclass_fields(KeplerEphemeris) if field.compare)
 # Navigation satellites lie between 20 000 and 50 000 km from the Earth's centre.
 _SQRT_A_RANGE_SQRTM = (4472.0, 7071.0)
 

@@ -1,8 +1,9 @@
 """Collects the parts of each satellite's message, and yields what is new."""
 
 from collections import defaultdict
+from dataclasses import replace
 
-from ...gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
+from ...gnss.ephemeris import Ephemeris, KeplerEphemeris, Klobuchar, LeapSeconds
 from ...gnss.gps_time import SECOND_NS, WEEK_NS
 from ...gnss.records import Record
 from ...gnss.signals import system_of
@@ -32,22 +33,24 @@ class NavigationDecoder:
         self._now_ns: int | None = None
         self._parts: defaultdict[int, dict[int, tuple[int, int | None]]] = defaultdict(dict)  # bits, arrival
         self._frames: dict[int, int] = {}
+        self._layouts: dict[int, Layout] = {}  # D1 or D2
         self._forget_returned()
 
     def lnav(self, satellite: int, subframe: int) -> list[Record]:
         """A GPS or QZSS subframe: 240 bits, as `lnav.strip_parity` gives them."""
         self._follow_time()
-        number = lnav.subframe_number(subframe)
-        if number > 3:
-            fields = lnav.ionosphere_and_utc(subframe)
-            if fields is None:
-                return []
-            model = self._new_model(satellite, common.klobuchar(system_of(satellite), fields))
-            return model + self._new_leap(common.leap_seconds(fields, self._now_ns))
+        number, records, orbit = lnav.subframe_number(subframe), [], None
+        if number > 3 and (fields := lnav.ionosphere_and_utc(subframe)):
+            records = self._new_model(satellite, common.klobuchar(system_of(satellite), fields))
+            records += self._new_leap(common.leap_seconds(fields, self._now_ns))
         parts = self._collect(satellite, lnav.EPHEMERIS, number, subframe)
-        if parts is None or (near_ns := self._near_ns()) is None:
-            return []
-        return self._if_dated(lnav.ephemeris(satellite, parts, near_ns))
+        if parts is not None and (near_ns := self._near_ns()) is not None:
+            orbit = lnav.ephemeris(satellite, parts, near_ns)
+        # Any subframe raises or ends the alert, without waiting for a new issue.
+        latest, alert = orbit or self._orbits.get(satellite), lnav.has_alert(subframe)
+        if isinstance(latest, KeplerEphemeris) and (orbit or latest.alert != alert):
+            records += self._if_dated(replace(latest, alert=alert))
+        return records
 
     def inav(self, satellite: int, word: int) -> list[Record]:
         """A Galileo I/NAV word: 128 bits, as `inav.word_of_page` gives them."""
@@ -61,13 +64,16 @@ class NavigationDecoder:
     def beidou(self, satellite: int, subframe: int) -> list[Record]:
         """A BeiDou D1 or D2 subframe: 224 bits, as `beidou.strip_parity` gives them."""
         self._follow_time()
-        layout = beidou.layout_of(satellite)
+        before = self._layouts.get(satellite) or beidou.usual_layout(satellite)
+        layout = self._layouts[satellite] = beidou.evident_layout(subframe) or before
+        if layout is not before:
+            self._parts[satellite].clear()
         number = beidou.part_number(layout, subframe)
         if number is None:
             return []
         model = self._new_model(satellite, beidou.ionosphere(layout, number, subframe))
         parts = self._collect(satellite, layout, number, subframe)
-        return model if parts is None else model + self._new_orbit(beidou.ephemeris(satellite, parts))
+        return model if parts is None else model + self._new_orbit(beidou.ephemeris(satellite, parts, layout))
 
     def glonass(self, satellite: int, channel: int, string: int, frame: int | None = None) -> list[Record]:
         """A GLONASS string: 85 bits. `frame` is any number by which the receiver tells frames apart."""
@@ -93,7 +99,7 @@ class NavigationDecoder:
         return self._new_leap(LeapSeconds(gps_minus_utc_s))
 
     def _forget_returned(self) -> None:
-        self._orbits: dict[int, str] = {}
+        self._orbits: dict[int, Ephemeris] = {}
         self._models: dict[int, Klobuchar] = {}  # by satellite
         self._latest_models: dict[int, Klobuchar] = {}  # by system
         self._leap_s: int | None = None
@@ -132,9 +138,9 @@ class NavigationDecoder:
 
     def _new_orbit(self, orbit: Ephemeris | None) -> list[Record]:
         # Compared as text, because an unknown accuracy is NaN and equals nothing.
-        if orbit is None or self._orbits.get(orbit.satellite) == (text := repr(orbit)):
+        if orbit is None or repr(self._orbits.get(orbit.satellite)) == repr(orbit):
             return []
-        self._orbits[orbit.satellite] = text
+        self._orbits[orbit.satellite] = orbit
         return [orbit]
 
     def _new_model(self, satellite: int, model: Klobuchar | None) -> list[Record]:

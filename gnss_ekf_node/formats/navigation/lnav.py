@@ -1,6 +1,7 @@
 """GPS and QZSS LNAV: IS-GPS-200, section 20.3. A subframe is its 240 data bits, without the parity."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ...gnss.ephemeris import KeplerEphemeris, Klobuchar, NavMessage
 from ...gnss.gps_time import SECOND_NS, WEEK_NS, nearest
@@ -11,6 +12,7 @@ from .layout import Fields, Layout, bit_field, join_bits, split_bits
 SUBFRAME_NS = 6 * SECOND_NS
 _SIZE = 240
 _PREAMBLE = 0x8B
+_ALERT_BIT = 1 << _SIZE - 42  # in the hand-over word of every subframe
 _IONOSPHERE_PAGE = 56
 _NO_DELAY_S = -128 * 2**-31  # how QZSS says that it has none to give
 # Table 20-XIV, over the last two bits of the word before and the 24 data bits.
@@ -76,6 +78,10 @@ def subframe_number(subframe: int) -> int:
     return number
 
 
+def has_alert(subframe: int) -> bool:
+    return bool(subframe & _ALERT_BIT)
+
+
 def sent_ns(first_subframe: int, near_ns: int) -> int:
     """When subframe 1 ended. Its week number repeats every 1024 weeks."""
     week, count = bit_field(first_subframe, _SIZE, 48, 10), bit_field(first_subframe, _SIZE, 24, 17)
@@ -93,7 +99,8 @@ def ephemeris(satellite: int, subframes: Mapping[int, int], near_ns: int) -> Kep
         return None
     fields["accuracy_m"] = common.URA_M[fields["ura"]]
     fields["group_delays_s"] = group_delays_s(fields["tgd_s"])
-    return common.kepler_ephemeris(satellite, NavMessage.LNAV, fields, sent_ns(subframes[1], near_ns))
+    orbit = common.kepler_ephemeris(satellite, NavMessage.LNAV, fields, sent_ns(subframes[1], near_ns))
+    return orbit and replace(orbit, alert=any(map(has_alert, subframes.values())))
 
 
 def ionosphere_and_utc(subframe: int) -> Fields | None:
@@ -111,7 +118,8 @@ def encode(orbit: KeplerEphemeris, frame_ns: int) -> list[int]:
         "clock_issue": orbit.issue,
         "third_issue": orbit.issue,
     }
-    return [body | _header(number, frame_ns) for number, body in EPHEMERIS.pack(fields).items()]
+    alert = _ALERT_BIT if orbit.alert else 0
+    return [body | alert | _header(number, frame_ns) for number, body in EPHEMERIS.pack(fields).items()]
 
 
 def encode_ionosphere(model: Klobuchar, leap_s: int, satellite: int, frame_ns: int) -> int:

@@ -18,7 +18,7 @@ _SIGNALS = {
     1: (System.GLONASS, {0: "1C", 1: "2C", 5: "2P", 6: "3Q"}),
     3: (System.GALILEO, {1: "1C", 2: "1C", 6: "6B", 7: "6C", 12: "5Q", 17: "7Q", 20: "8Q"}),
     4: (System.BEIDOU, {0: "2I", 1: "7I", 2: "6I", 4: "2I", 5: "7I", 6: "6I", 7: "1P", 9: "5P", 11: "7D"}),
-    5: (System.QZSS, {0: "1C", 14: "5Q", 16: "1L", 17: "2S", 27: "6L"}),
+    5: (System.QZSS, {0: "1C", 14: "5Q", 16: "1L", 17: "2S", 24: "1E", 27: "6L"}),
 }
 _SYSTEM, _PRN_OFFSET, _CODE = np.zeros(8, int), np.zeros(8, int), np.full((8, 32), -1)
 for _field, (_system, _names) in _SIGNALS.items():

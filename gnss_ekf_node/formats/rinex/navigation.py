@@ -2,10 +2,13 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ...gnss import gps_time
-from ...gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
+from ...gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
+from ...gnss.ephemeris_store import scheduled_ns, validity_ns
 from ...gnss.records import Broadcast
 from ...gnss.signals import SYSTEM_LETTERS, System, parse_satellite, system_of
 from ..files import text
@@ -17,6 +20,8 @@ _FIELD_COLUMNS = 19
 _KEPLER_LINES = 8
 _MAX_RECORD_LINES = 16
 _GLONASS_STEP_NS = 900 * gps_time.SECOND_NS
+_GLONASS_MALFUNCTION_FLAGS = (4, 5, 6, 7)  # the top one of three bits is the third string's flag
+_NO_ACCURACY_INDEX = 15.0  # some writers give the index in place of metres, and no index stands for 15 m
 _WHOLE_NUMBER = re.compile(r"E[-+]\d\d+$")
 _SYSTEM_OF_KIND_2 = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J"}
 _SUPPORTED_4 = {"GLNAV", "JLNAV", "EINAV", "EFNAV", "CD1", "CD2", "CD1D2", "RFDMA"}
@@ -33,6 +38,7 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[Broadcast]:
     version, header, blocks = split_header(blocks)
     yield from _from_header(version, header, source)
     malformed = False
+    ephemerides: list[Ephemeris] = []
     for lines in _records(_without_headers(text.lines(blocks), version), version):
         source.damaged += malformed
         try:
@@ -41,8 +47,25 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[Broadcast]:
             record, malformed = None, True
         if record is not None:
             source.decoded["RINEX ionosphere" if isinstance(record, Klobuchar) else "RINEX ephemeris"] += 1
-            yield record
+            if isinstance(record, Ephemeris):
+                ephemerides.append(record)
+            else:
+                yield record
     source.truncated |= malformed
+    yield from _with_credible_times(ephemerides)
+
+
+def _with_credible_times(ephemerides: list[Ephemeris]) -> Iterator[Ephemeris]:
+    """Where a time of transmission is missing or cannot be true, the system's schedule stands in for it."""
+    # Some writers put the time of writing there: no satellite sends two ephemerides of one kind at once.
+    keys = [(each.satellite, getattr(each, "message", None), each.sent_ns) for each in ephemerides]
+    sent_together = defaultdict(set)
+    for key, ephemeris in zip(keys, ephemerides, strict=True):
+        sent_together[key].add(ephemeris.toe_ns)
+    for key, ephemeris in zip(keys, ephemerides, strict=True):
+        earliest_ns, sent_ns = scheduled_ns(ephemeris), ephemeris.sent_ns or 0
+        is_credible = earliest_ns <= sent_ns <= validity_ns(ephemeris)[1] and len(sent_together[key]) == 1
+        yield ephemeris if is_credible else replace(ephemeris, sent_ns=earliest_ns)
 
 
 def _from_header(version: Version, header: list[tuple[str, str]], source: SourceState) -> Iterator[Broadcast]:
@@ -140,6 +163,8 @@ def _kepler(satellite: int, toc_ns: int, lines: list[str], message_name: str) ->
         message, behind_ns = NavMessage.D1D2, gps_time.BEIDOU_BEHIND_GPS_NS
     else:
         message, second_delay_s = NavMessage.LNAV, 0.0  # that field is the IODC
+        accuracy_m = math.nan if accuracy_m == _NO_ACCURACY_INDEX else accuracy_m
+    sent_ns = _sent_ns(_sent_s(lines[_KEPLER_LINES - 1]), gps_time.WEEK_NS, toe_ns)
     return KeplerEphemeris(
         satellite=satellite, message=message, toe_ns=toe_ns + behind_ns, toc_ns=toc_ns + behind_ns,
         issue=int(issue), health=int(health), accuracy_m=accuracy_m if accuracy_m >= 0 else math.nan,
@@ -148,7 +173,23 @@ def _kepler(satellite: int, toc_ns: int, lines: list[str], message_name: str) ->
         perigee_rad=perigee, mean_anomaly_rad=mean_anomaly, delta_n_radps=delta_n,
         cuc_rad=cuc, cus_rad=cus, crc_m=crc, crs_m=crs, cic_rad=cic, cis_rad=cis,
         af0_s=af0, af1_sps=af1, af2_sps2=af2, group_delays_s=(first_delay_s, second_delay_s),
+        sent_ns=sent_ns and sent_ns + behind_ns,
     )  # fmt: skip
+
+
+def _sent_s(line: str) -> float:
+    """The orbit is whole without its last line's numbers."""
+    try:
+        return _numbers(line[4:], 1, _FIELD_COLUMNS)[0]
+    except ValueError:
+        return math.inf
+
+
+def _sent_ns(sent_s: float, period_ns: int, toe_ns: int) -> int | None:
+    """From a time of the week or the day, which may count from the one before. A huge one means unknown."""
+    if not abs(sent_s) * gps_time.SECOND_NS < 2 * gps_time.WEEK_NS:
+        return None
+    return gps_time.nearest(round(sent_s) * gps_time.SECOND_NS, period_ns, toe_ns)
 
 
 def _galileo_message(data_sources: int) -> NavMessage:
@@ -169,18 +210,20 @@ def _glonass(satellite: int, utc_ns: int, lines: list[str]) -> GlonassEphemeris:
     if not (2e7 < math.hypot(*position) < 5e7 and -7 <= channel <= 13 and abs(values[0]) < 1):
         raise ValueError("not a navigation satellite's orbit")
     # RINEX 3.05 added a line, where a huge number means unknown.
-    delta_tau_s = _numbers(lines[4][4:], 2, _FIELD_COLUMNS)[1] if len(lines) > 4 else 0.0
+    _, delta_tau_s, _, flags = _numbers(lines[4][4:] if len(lines) > 4 else "", 4, _FIELD_COLUMNS)
+    sent_ns = _sent_ns(values[2], gps_time.DAY_NS, utc_ns)
     return GlonassEphemeris(
         satellite=satellite,
         toe_ns=gps_time.from_utc(gps_time.nearest(0, _GLONASS_STEP_NS, utc_ns)),
         channel=channel,
-        health=int(values[6]),
+        health=int(values[6]) or int(flags in _GLONASS_MALFUNCTION_FLAGS),
         position_ecef_m=position,
         velocity_ecef_mps=velocity,
         acceleration_ecef_mps2=acceleration,
         tau_s=-values[0],
         gamma_sps=values[1],
         delta_tau_s=delta_tau_s if abs(delta_tau_s) < 1e-6 else 0.0,
+        sent_ns=sent_ns and gps_time.from_utc(sent_ns),
     )
 
 

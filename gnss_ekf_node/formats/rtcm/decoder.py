@@ -126,8 +126,10 @@ class Rtcm(Protocol):
         if ephemeris is not None:  # a message of zeros, for a satellite not yet heard, tells no date
             message.vote(self._calendar)
             ephemeris = message.ephemeris(self._calendar)
+        _, before = self._ephemerides.get(message.key, (None, None))
         self._ephemerides[message.key] = message, ephemeris
-        return [] if ephemeris is None else [ephemeris]
+        # A caster's repetitions must not displace what the rover has heard since.
+        return [] if ephemeris is None or repr(ephemeris) == repr(before) else [ephemeris]
 
     def _redated(self) -> list[Record]:
         """The ephemerides whose date has changed with the calendar's: they may not come again soon."""

@@ -66,7 +66,7 @@ _MSM_CODES = {
     System.BEIDOU: _codes_by_signal(
         {2: "2I 2Q 2X", 8: "6I 6Q 6X", 14: "7I 7Q 7X", 22: "5D 5P 5X 7D", 30: "1D 1P 1X"}
     ),
-    System.QZSS: _codes_by_signal({2: "1C", 9: "6S 6L 6X", **_L2C_L5_L1C}),
+    System.QZSS: _codes_by_signal({2: "1C 1E", 9: "6S 6L 6X", **_L2C_L5_L1C}),
 }
 
 

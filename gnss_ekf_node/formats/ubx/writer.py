@@ -9,8 +9,8 @@ from ...gnss import gps_time
 from ...gnss.ephemeris import Ephemeris, GlonassEphemeris, Klobuchar, LeapSeconds, NavMessage
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS
-from ...gnss.orbits import is_beidou_geostationary
 from ...gnss.records import Record
+from ...gnss.satellite_types import MAY_BE_BEIDOU_GEOSTATIONARY
 from ...gnss.signals import (
     CODE_COUNT,
     CODES_PER_BAND,
@@ -84,7 +84,7 @@ def ephemeris_frames(orbit: Ephemeris, time_ns: int, beidou_model: Klobuchar | N
     if orbit.message == NavMessage.INAV:
         return [inav_frame(satellite, word) for word in inav.encode(orbit, frame_ns)]
     if orbit.message == NavMessage.D1D2:
-        sig_id = int(is_beidou_geostationary(satellite))
+        sig_id = int(MAY_BE_BEIDOU_GEOSTATIONARY[satellite])
         parts = beidou.encode(orbit, frame_ns, beidou_model)
         return [sfrbx_frame(satellite, beidou.add_parity(part), sig_id) for part in parts]
     return []

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arcs import LAST_BEIDOU_2
-from ..orbits import is_beidou_geostationary
+from ..satellite_types import MAX_GEOSTATIONARY_INCLINATION_RAD
 from ..signals import SATELLITES_PER_SYSTEM, System
 
 _ONES = np.ones(3)
@@ -17,7 +16,7 @@ _COS_NEAR_THE_SUN_LINE = math.cos(math.radians(15.0))
 # With the Sun this close to the orbit's plane, the ideal turn is faster than a satellite can make it.
 _SIN_LOW_SUN = math.sin(math.radians(4.5))
 _SIN_FIRST_QZSS_LOW_SUN = math.sin(math.radians(20.0))
-_QZSS_GEOSTATIONARY = (3, 7, 8, 9)
+_COS_GEOSTATIONARY = math.cos(MAX_GEOSTATIONARY_INCLINATION_RAD)
 
 
 class Steering(IntEnum):
@@ -25,20 +24,15 @@ class Steering(IntEnum):
 
     ALWAYS_IDEAL = 0
     NOT_IN_SHADOW = 1
-    NOT_UNDER_A_LOW_SUN = 2
-    NOT_UNDER_20_DEGREES = 3
-    NEVER = 4
+    NOT_UNDER_A_LOW_SUN = 2  # BeiDou-2
+    NOT_UNDER_20_DEGREES = 3  # the first QZSS satellite
 
 
 def steering(satellite: int, block: str) -> Steering:
-    """`block` is the satellite's type as ANTEX names it, or empty."""
+    """`block` is the satellite's type as ANTEX names it, or empty. The orbit tells who is geostationary."""
     system, number = divmod(satellite, SATELLITES_PER_SYSTEM)
-    if is_beidou_geostationary(satellite) or (system == System.QZSS and number in _QZSS_GEOSTATIONARY):
-        return Steering.NEVER
-    if system == System.QZSS and number == 1:
+    if system == System.QZSS and (block == "QZSS" if block else number == 1):
         return Steering.NOT_UNDER_20_DEGREES
-    if system == System.BEIDOU and number <= LAST_BEIDOU_2:
-        return Steering.NOT_UNDER_A_LOW_SUN
     if system == System.GLONASS or (
         system == System.GPS and not block.startswith(("BLOCK IIR", "BLOCK III"))
     ):
@@ -47,7 +41,7 @@ def steering(satellite: int, block: str) -> Steering:
 
 
 # By Steering, the sine of the Sun's height over the orbit's plane below which the satellite does not yaw.
-_SIN_NO_YAW = np.array([-1.0, -1.0, _SIN_LOW_SUN, _SIN_FIRST_QZSS_LOW_SUN, 2.0])
+_SIN_NO_YAW = np.array([-1.0, -1.0, _SIN_LOW_SUN, _SIN_FIRST_QZSS_LOW_SUN])
 
 
 class Axes(NamedTuple):
@@ -71,6 +65,11 @@ def ideal_axes(position_ecef_m: np.ndarray, sun_ecef_m: np.ndarray) -> Axes:
     return Axes(_cross(y, z), y, z)
 
 
+def has_flat_orbit(position_m: np.ndarray, velocity_mps: np.ndarray) -> np.ndarray:
+    """Which satellites are geostationary, and so never yaw. The frame must not turn."""
+    return _unit(_cross(position_m, velocity_mps))[:, 2] > _COS_GEOSTATIONARY
+
+
 def is_ideal(
     position_m: np.ndarray, velocity_mps: np.ndarray, sun_m: np.ndarray, kind: np.ndarray
 ) -> np.ndarray:
@@ -79,7 +78,7 @@ def is_ideal(
     sin_sun, cos_noon = abs(_unit(_cross(position_m, velocity_mps)) @ to_sun), _unit(position_m) @ to_sun
     turning = (abs(cos_noon) > _COS_NEAR_THE_SUN_LINE) & (sin_sun < _SIN_LOW_SUN)
     blind = (cos_noon < -_COS_NEAR_THE_SUN_LINE) & (kind == Steering.NOT_IN_SHADOW)
-    return ~(turning | blind) & (sin_sun > _SIN_NO_YAW[kind])
+    return ~(turning | blind) & (sin_sun > _SIN_NO_YAW[kind]) & ~has_flat_orbit(position_m, velocity_mps)
 
 
 def wind_up_cycles(axes: Axes, direction: np.ndarray, rot_enu_from_ecef: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ..gps_time import SECOND_NS
 from ..records import Product
 from ..satellites import HALF_WINDOW_S, NODES_S, WINDOW_NS, SatelliteStates, SatelliteTable, polynomials
 from ..signals import SATELLITE_COUNT, SATELLITES_PER_SYSTEM, System
-from .attitude import is_ideal
+from .attitude import Steering, has_flat_orbit, is_ideal
 from .calibrations import Calibrations
 from .code_delays import against_precise_clock
 from .constellation import NOT_COVERED, SystemProducts
@@ -112,6 +112,7 @@ class PreciseTable(SatelliteTable):
             return
         self._window[satellite] = window
         self._usable[satellite] = self.is_precise[satellite] and not is_apart
+        self._healthy[satellite] = True  # the products leave out what was faulty
         if self._delays_period[satellite] != (period := self._time_ns // _GROUP_DELAYS_LAST_NS):
             self._take_group_delays(satellite, period)
 
@@ -121,6 +122,7 @@ class PreciseTable(SatelliteTable):
             delays_s = against_precise_clock(satellite, group_delays_s(ephemeris))
             self._group_delay_m[satellite] = delays_s * SPEED_OF_LIGHT_MPS
             self._delays_period[satellite] = period
+            self._learn_type(ephemeris)
         elif self._delays_period[satellite] < 0:
             self._group_delay_m[satellite] = np.nan
 
@@ -144,11 +146,18 @@ class PreciseTable(SatelliteTable):
         self._range_sigma_m[satellite] = np.sqrt(_RANGE_SIGMA_M**2 + variance_m2)
         self.slow_clock_variance_m2[satellite] = variance_m2 * min(1.0, constellation.clock_step_s / _SLOW_S)
         self.is_precise[satellite] = orbits.error_m < _MAX_INTERPOLATION_ERROR_M
+        self._is_geostationary[satellite] = has_flat_orbit(position_m[:, 0], orbits.velocity_mps[:, 0])
+        for one in satellite[self._is_beidou_2[satellite]].tolist():
+            if ephemeris := self._store.select(one, self._time_ns):
+                self._learn_type(ephemeris)
         self.has_ideal_attitude[satellite] = self._is_ideal_throughout(satellite, orbits, middle_ns)
 
     def _is_ideal_throughout(self, satellite: np.ndarray, orbits: Orbits, middle_ns: int) -> np.ndarray:
         sun_m, _ = sun_and_moon_ecef_m(middle_ns, sidereal_angle_rad(middle_ns))
-        kind = self.calibrations.antennas.steering[satellite].repeat(len(NODES_S))
+        by_block = self.calibrations.antennas.steering[satellite]
+        kind = np.where(self._is_beidou_2[satellite], Steering.NOT_UNDER_A_LOW_SUN, by_block).repeat(
+            len(NODES_S)
+        )
         ideal = is_ideal(orbits.position_m.reshape(-1, 3), orbits.velocity_mps.reshape(-1, 3), sun_m, kind)
         return ideal.reshape(len(satellite), -1).min(axis=1)
 

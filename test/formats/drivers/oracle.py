@@ -1,6 +1,6 @@
 """rosbags as an independent serialiser of the drivers' messages, and as a recorder of bags."""
 
-from dataclasses import astuple, fields
+from dataclasses import fields
 from functools import cache
 
 import numpy as np
@@ -81,6 +81,6 @@ def comparable(records):
             return "base", plain(record.record)
         if isinstance(record, Epoch):
             return repr([np.asarray(getattr(record, field.name)).tolist() for field in fields(record)])
-        return repr(astuple(record))
+        return repr([getattr(record, field.name) for field in fields(record) if field.compare])
 
     return [plain(record) for record in records]

@@ -162,7 +162,7 @@ def test_raw_navigation_blocks(message, number, svid, block, signal, words_of):
         )
 
     records = of_type(decode(blocks(passed=1))[0], type(orbit))
-    assert repr(records) == repr([orbit])
+    assert repr(records) == repr([replace(orbit, alert=False) if message in (1019, 1044) else orbit])
     assert_same_ephemerides(records, rtklib_decode(blocks(passed=1), "sbf")[1], at_least=1)
     assert decode(blocks(passed=0))[0] == []
 

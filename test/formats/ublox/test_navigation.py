@@ -35,9 +35,10 @@ BEIDOU_MODEL = replace(IONOSPHERE, system=System.BEIDOU)
 
 def on_air(name, time_ns=NOW_NS, seed=0):
     sky = Constellation(name[0], NOW_NS if name[0] != "R" else time_ns, np.random.default_rng(seed))
-    return replace(
-        sky.broadcast(parse_satellite(name.replace("C03", "C25")), time_ns), satellite=parse_satellite(name)
-    )
+    orbit = sky.broadcast(parse_satellite(name.replace("C03", "C25")), time_ns)
+    if name == "C03":
+        return replace(orbit, satellite=parse_satellite(name), inclination_rad=math.pi / 32)
+    return orbit
 
 
 def tick(time_ns=NOW_NS):
@@ -262,3 +263,16 @@ def test_an_announced_leap_second_counts_from_its_day_on():
 def test_a_value_that_does_not_fit_its_field_is_refused():
     with pytest.raises(ValueError, match="af0_s"):
         ephemeris_frames(replace(on_air("G07"), af0_s=0.01), NOW_NS)
+
+
+@pytest.mark.parametrize("name", ["G07", "J02"])
+def test_any_subframe_raises_the_alert_and_any_ends_it(name):
+    calm, warned = (ephemeris_frames(replace(on_air(name), alert=alert), NOW_NS) for alert in (False, True))
+    assert [orbit.alert for orbit in orbits(tick(), *calm, *warned[1:], calm[0])] == [False, True, False]
+
+
+@pytest.mark.parametrize(("name", "renumbered"), [("C03", "C12"), ("C25", "C05")])
+def test_beidous_subframes_tell_d1_from_d2_whatever_the_number(name, renumbered):
+    orbit, number = on_air(name), bytes([int(renumbered[1:])])
+    frames = [ubx(each[6:7] + number + each[8:-2], each[2:4]) for each in ephemeris_frames(orbit, NOW_NS)]
+    assert orbits(tick(), *frames, *frames) == [replace(orbit, satellite=parse_satellite(renumbered))]

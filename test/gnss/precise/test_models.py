@@ -134,10 +134,9 @@ def test_gravity_delays_a_signal_by_13_to_19_millimetres():
         ("G02", "BLOCK IIR-B", 10, 175, True), ("G02", "BLOCK IIR-B", 2, 175, False),
         ("G02", "BLOCK IIR-B", -2, 5, False), ("G02", "BLOCK IIR-B", 2, 90, True),
         ("R01", "", -12, 180, False), ("E11", "", 10, 180, True),
-        ("E11", "", 3, -8, False), ("C11", "", 3, 90, False),
-        ("C21", "", 3, 90, True), ("C03", "", 23, 90, False),
+        ("E11", "", 3, -8, False), ("C21", "", 3, 90, True),
         ("J01", "", 15, 90, False), ("J02", "", 15, 90, True),
-        ("J07", "", 23, 90, False),
+        ("J01", "QZSS-2I", 15, 90, True), ("J03", "", 23, 90, True),
     ],
 )  # fmt: skip
 def test_satellites_are_left_out_where_their_yaw_is_not_ideal(name, block, sun_deg, from_noon_deg, is_used):
