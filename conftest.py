@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-ORACLES = ("filterpy", "pyrtcm", "pyrtklib5", "pyubx2")
+ORACLES = ("filterpy", "pyrtcm", "pyrtklib5", "pyubx2", "rosbags")
 
 
 class SkipWithoutOracle:
@@ -13,7 +13,7 @@ class SkipWithoutOracle:
     @staticmethod
     def find_spec(name, path=None, target=None):
         if name in ORACLES:
-            pytest.skip(f"its oracle {name} is not installed", allow_module_level=True)
+            pytest.skip(f"{name} is not installed: rosdep has no apt key for it", allow_module_level=True)
 
 
 sys.meta_path.append(SkipWithoutOracle)

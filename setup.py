@@ -28,14 +28,22 @@ setup(
         shared("config", "*.yaml"),
         shared("config/drivers", "*.yaml"),
     ],
-    install_requires=["numpy>=1.21", "PyYAML", "rosbags>=0.11", "scipy", "tqdm", "transforms3d"],
+    install_requires=[
+        "numpy>=1.21",
+        "pyserial",
+        "PyYAML",
+        "rosbags>=0.11.7",
+        "scipy",
+        "tqdm",
+        "transforms3d",
+    ],
     extras_require={
         "hatanaka": ["hatanaka"],
         "plot": ["matplotlib"],
         # colcon picks its test runner from this list. The last four are the tests' oracles.
         "test": ["pytest", "pytest-xdist", "hypothesis", "filterpy", "pyrtcm", "pyrtklib5", "pyubx2"],
         # Pinned, so that a new rule does not fail unchanged code.
-        "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"],
+        "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-pyserial", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [

@@ -23,6 +23,7 @@ COMMANDS = {
     "solve": "turn a bag, a receiver log or RINEX into positions",
     "report": "draw a solution as one HTML page",
     "info": "say what a file holds, and what is missing for a fix",
+    "listen": "publish a receiver's serial port or socket on gnss/raw",
     "play": "publish a bag or a log on ROS topics",
     "bag": "write a log as a rosbag of driver messages",
     "track": "filter each satellite's range and ionosphere",

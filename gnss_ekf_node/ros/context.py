@@ -1,4 +1,4 @@
-"""The life cycle of rclpy, for the node, the player and the demo."""
+"""The life cycle of rclpy, for the node, the listener, the player and the demo."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -6,9 +6,11 @@ from contextlib import contextmanager
 
 import rclpy
 from rclpy.context import Context
+from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.validate_namespace import validate_namespace
 
 from ..errors import InputError
 
@@ -44,3 +46,16 @@ def executor_for(node: Node) -> Iterator[SingleThreadedExecutor]:
     finally:
         executor.shutdown()
         node.destroy_node()
+
+
+@contextmanager
+def tool_node(name: str, namespace: str) -> Iterator[tuple[Node, SingleThreadedExecutor]]:
+    """A command's node, which has no parameters. `namespace` is as --namespace gave it."""
+    try:
+        validate_namespace("/" + namespace.removeprefix("/"))
+    except InvalidNamespaceException as error:
+        raise InputError(f"--namespace {namespace}: {str(error).splitlines()[0].rstrip(':')}") from None
+    with ros_context() as context:
+        node = Node(name, namespace=namespace, context=context, start_parameter_services=False)
+        with executor_for(node) as executor:
+            yield node, executor

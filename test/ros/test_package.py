@@ -12,11 +12,23 @@ import gnss_ekf_node
 ROOT = Path(__file__).parents[2]
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 ROSDEP_KEYS = {
-    "numpy": "python3-numpy", "rosbags": "python3-rosbags-pip", "apsw": "python3-rosbags-pip",
+    "numpy": "python3-numpy", "serial": "python3-serial",
     "scipy": "python3-scipy", "tqdm": "python3-tqdm", "transforms3d": "python3-transforms3d",
     "yaml": "python3-yaml",
 }  # fmt: skip
-OPTIONAL = {"hatanaka", "matplotlib", "ncompress", "lz4", "zstandard", "backports", "compression"}
+OPTIONAL = {
+    "rosbags",
+    "apsw",
+    "gps_msgs",
+    "nmea_msgs",
+    "hatanaka",
+    "matplotlib",
+    "ncompress",
+    "lz4",
+    "zstandard",
+    "backports",
+    "compression",
+}
 
 
 def imported_packages(path):
@@ -36,6 +48,10 @@ def test_the_manifest_names_everything_that_is_imported():
     imported = {name for path in sources for name in imported_packages(path)}
     needed = {ROSDEP_KEYS.get(name, name) for name in imported - sys.stdlib_module_names - OPTIONAL}
     assert needed - {entry.text for entry in MANIFEST.iter("exec_depend")} == set()
+
+
+def test_the_manifest_has_no_pip_key_which_would_bar_a_release_to_apt():
+    assert [entry.text for entry in MANIFEST.iter() if "depend" in entry.tag and "pip" in entry.text] == []
 
 
 def test_the_fusion_takes_the_fix_once_and_only_in_the_map_frame():

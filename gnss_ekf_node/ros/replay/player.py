@@ -7,18 +7,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from rclpy.duration import Duration
-from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.subscription import Subscription
-from rclpy.validate_namespace import validate_namespace
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from ...errors import InputError
 from ...formats.bags.timed_messages import TimedMessage
 from ...gnss.gps_time import SECOND_NS
-from ..context import executor_for, ros_context
+from ..context import tool_node
 from ..endpoints import INPUT_DEPTH, message_class, publish_on, subscribe_to
 from ..node.messages import time_message
 from ..progress import Progress
@@ -163,11 +161,5 @@ class Player:
 def open_player(
     topics: Mapping[str, str], namespace: str = "", check: Callable[[], None] = lambda: None
 ) -> Iterator[Player]:
-    try:
-        validate_namespace("/" + namespace.removeprefix("/"))
-    except InvalidNamespaceException as error:
-        raise InputError(f"--namespace {namespace}: {str(error).splitlines()[0].rstrip(':')}") from None
-    with ros_context() as context:
-        node = Node("gnss_ekf_player", namespace=namespace, context=context, start_parameter_services=False)
-        with executor_for(node) as executor:
-            yield Player(node, executor, topics, check)
+    with tool_node("gnss_ekf_player", namespace) as (node, executor):
+        yield Player(node, executor, topics, check)

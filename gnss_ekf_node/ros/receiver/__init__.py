@@ -1,0 +1,1 @@
+"""The receiver's port: what `gnss-ekf listen` does."""
