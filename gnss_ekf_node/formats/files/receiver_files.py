@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from ...errors import InputError
+from ...gnss.ephemeris import Ephemeris
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS, WEEK_NS
 from ...gnss.records import Broadcast, FromBase, Record
@@ -72,10 +73,14 @@ class Recording:
     def broadcast(self, hint_ns: int | None) -> Iterator[Broadcast]:
         """One pass for the ephemerides alone. The first date that it meets then serves the file's opening."""
         given_ns = assumed_ns = self.hint_ns or hint_ns
-        source = SourceState(given_ns)
+        source, heard_ns = SourceState(given_ns), None
         for record in self.file.records(source):
             self.hint_ns = self.hint_ns or source.data_time_ns
-            if isinstance(record, Broadcast):
+            if isinstance(record, Epoch):
+                heard_ns = record.time_ns + 1
+            if isinstance(record, Ephemeris):  # it must not displace one that was heard before it, until then
+                yield replace(record, sent_ns=heard_ns)
+            elif isinstance(record, Broadcast):
                 yield record
             elif isinstance(record, Epoch) and given_ns and assumed_ns:
                 # A step of weeks is the data overruling the hint.

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from ...gnss.ephemeris import Ephemeris, KeplerEphemeris, Klobuchar, LeapSeconds
+from ...gnss.ephemeris import Ephemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
 from ...gnss.gps_time import SECOND_NS, WEEK_NS
 from ...gnss.records import Record
 from ...gnss.signals import system_of
 from ..protocol import SourceState
-from . import beidou, common, glonass, inav, lnav
+from . import beidou, common, fnav, glonass, inav, lnav
 from .layout import Layout
 
 # Far less than the six hours after which an issue number may come again.
@@ -31,7 +31,8 @@ class NavigationDecoder:
     def __init__(self, source: SourceState) -> None:
         self._source = source
         self._now_ns: int | None = None
-        self._parts: defaultdict[int, dict[int, tuple[int, int | None]]] = defaultdict(dict)  # bits, arrival
+        # By satellite and message, and then by number: the bits and their arrival.
+        self._parts: defaultdict[tuple[int, Layout], dict[int, tuple[int, int | None]]] = defaultdict(dict)
         self._frames: dict[int, int] = {}
         self._layouts: dict[int, Layout] = {}  # D1 or D2
         self._forget_returned()
@@ -47,7 +48,7 @@ class NavigationDecoder:
         if parts is not None and (near_ns := self._near_ns()) is not None:
             orbit = lnav.ephemeris(satellite, parts, near_ns)
         # Any subframe raises or ends the alert, without waiting for a new issue.
-        latest, alert = orbit or self._orbits.get(satellite), lnav.has_alert(subframe)
+        latest, alert = orbit or self._orbits.get((satellite, NavMessage.LNAV)), lnav.has_alert(subframe)
         if isinstance(latest, KeplerEphemeris) and (orbit or latest.alert != alert):
             records += self._if_dated(replace(latest, alert=alert))
         return records
@@ -61,13 +62,17 @@ class NavigationDecoder:
         parts = self._collect(satellite, inav.EPHEMERIS, number, word)
         return [] if parts is None else self._new_orbit(inav.ephemeris(satellite, parts))
 
+    def fnav(self, satellite: int, page: int) -> list[Record]:
+        """A Galileo F/NAV page, as `fnav.strip_crc` gives it."""
+        self._follow_time()
+        parts = self._collect(satellite, fnav.EPHEMERIS, fnav.page_type(page), page)
+        return [] if parts is None else self._new_orbit(fnav.ephemeris(satellite, parts))
+
     def beidou(self, satellite: int, subframe: int) -> list[Record]:
         """A BeiDou D1 or D2 subframe: 224 bits, as `beidou.strip_parity` gives them."""
         self._follow_time()
         before = self._layouts.get(satellite) or beidou.usual_layout(satellite)
         layout = self._layouts[satellite] = beidou.evident_layout(subframe) or before
-        if layout is not before:
-            self._parts[satellite].clear()
         number = beidou.part_number(layout, subframe)
         if number is None:
             return []
@@ -82,7 +87,7 @@ class NavigationDecoder:
         if not -7 <= channel <= 6:
             raise ValueError(f"GLONASS has no channel {channel}")
         # Strings carry no issue number, so all four must be of one frame, and come in its order.
-        held = self._parts[satellite]
+        held = self._parts[satellite, glonass.EPHEMERIS]
         is_other_frame = frame is not None and frame != self._frames.get(satellite, frame)
         if is_other_frame or number < max(held, default=0) or number > 4:
             held.clear()
@@ -99,7 +104,7 @@ class NavigationDecoder:
         return self._new_leap(LeapSeconds(gps_minus_utc_s))
 
     def _forget_returned(self) -> None:
-        self._orbits: dict[int, Ephemeris] = {}
+        self._orbits: dict[tuple[int, NavMessage | None], Ephemeris] = {}
         self._models: dict[int, Klobuchar] = {}  # by satellite
         self._latest_models: dict[int, Klobuchar] = {}  # by system
         self._leap_s: int | None = None
@@ -115,7 +120,7 @@ class NavigationDecoder:
         """Keep a part, and return the whole set if that completes it."""
         if number not in layout.parts:
             return None
-        held = self._parts[satellite]
+        held = self._parts[satellite, layout]
         held[number] = bits, self._now_ns
         fresh = {
             number: bits
@@ -137,10 +142,13 @@ class NavigationDecoder:
         return self._new_orbit(orbit)
 
     def _new_orbit(self, orbit: Ephemeris | None) -> list[Record]:
-        # Compared as text, because an unknown accuracy is NaN and equals nothing.
-        if orbit is None or repr(self._orbits.get(orbit.satellite)) == repr(orbit):
+        if orbit is None:
             return []
-        self._orbits[orbit.satellite] = orbit
+        key = orbit.satellite, getattr(orbit, "message", None)
+        # Compared as text, because an unknown accuracy is NaN and equals nothing.
+        if repr(self._orbits.get(key)) == repr(orbit):
+            return []
+        self._orbits[key] = orbit
         return [orbit]
 
     def _new_model(self, satellite: int, model: Klobuchar | None) -> list[Record]:

@@ -10,7 +10,7 @@ from ...gnss.records import Record
 from ...gnss.signals import System
 from ..empty_epochs import EmptyEpochs
 from ..lock import LockTracker
-from ..navigation import beidou, glonass, inav
+from ..navigation import beidou, fnav, glonass, inav
 from ..navigation.decoder import NavigationDecoder
 from ..navigation.layout import join_bits, split_bits
 from ..packed import Packed
@@ -57,6 +57,7 @@ class Sbf(Protocol):
             4017: ("GPSRawCA", partial(self._raw_bits, System.GPS)),
             4026: ("GLORawCA", partial(self._raw_bits, System.GLONASS)),
             4023: ("GALRawINAV", partial(self._raw_bits, System.GALILEO)),
+            4022: ("GALRawFNAV", partial(self._raw_bits, System.GALILEO, is_fnav=True)),
             4047: ("BDSRaw", partial(self._raw_bits, System.BEIDOU)),
             4066: ("QZSRawL1CA", partial(self._raw_bits, System.QZSS)),
         }
@@ -93,7 +94,7 @@ class Sbf(Protocol):
         epoch = decode_measurements(body, time_ns, self._locks)
         return [epoch] if self._empty_epochs.admits(epoch) else []
 
-    def _raw_bits(self, system: System, body: bytes, time_ns: int) -> list[Record]:
+    def _raw_bits(self, system: System, body: bytes, time_ns: int, is_fnav: bool = False) -> list[Record]:
         count = _RAW_WORDS[system]
         if len(body) < _RAW_HEADER_BYTES + 4 * count:
             raise ValueError("the block ends before its last word")
@@ -113,5 +114,7 @@ class Sbf(Protocol):
             return self._navigation.beidou(
                 satellite, beidou.strip_parity(split_bits(bits >> size - 300, 30, 10))
             )
+        if is_fnav:
+            return self._navigation.fnav(satellite, fnav.strip_crc(bits >> size - fnav.PAGE_BITS))
         word = inav.word_of_page(*split_bits(bits >> size - 2 * inav.HALF_PAGE_BITS, inav.HALF_PAGE_BITS, 2))
         return [] if word is None else self._navigation.inav(satellite, word)

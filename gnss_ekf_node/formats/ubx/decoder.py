@@ -18,7 +18,7 @@ from ...gnss.signals import (
 )
 from ..empty_epochs import EmptyEpochs
 from ..lock import LockTracker, signal_keys
-from ..navigation import beidou, glonass, inav, lnav
+from ..navigation import beidou, fnav, glonass, inav, lnav
 from ..navigation.decoder import NavigationDecoder
 from ..navigation.layout import join_bits
 from ..protocol import Protocol, SourceState
@@ -44,16 +44,17 @@ for _gnss_id, _system in _SYSTEMS.items():
 _CHANNELS = np.full(256, np.nan)  # by freq_id
 _CHANNELS[:14] = np.arange(14) - layout.CHANNEL_OFFSET
 
-# The signals that carry LNAV, I/NAV, D1 or D2, and strings. Older firmware calls every signal 0.
+# The signals that carry LNAV, I/NAV or F/NAV, D1 or D2, and strings. Older firmware calls every signal 0.
 _NAVIGATION_SIGNALS = {
     System.GPS: (0,),
     System.QZSS: (0, 12),
-    System.GALILEO: (0, 1, 5),
+    System.GALILEO: (0, 1, 3, 5),
     System.BEIDOU: (0, 1, 2, 3, 4, 10),
     System.GLONASS: (0, 2),
 }
 _WORD_COUNTS = {System.GALILEO: (8, 9), System.GLONASS: (4,)}
 _CNAV_PREAMBLE = 0x8B
+_FNAV_SIGNAL = 3
 
 
 class Ubx(Protocol):
@@ -147,7 +148,7 @@ class Ubx(Protocol):
             self.source.unsupported[f"UBX RXM-SFRBX of {name}"] += 1
             return []
         try:
-            records = self._navigation_part(system, satellite_id(system, sv_id), freq_id, words)
+            records = self._navigation_part(system, satellite_id(system, sv_id), sig_id, freq_id, words)
         except ValueError:  # normal on the way from a weak satellite, and no damage to the stream
             self.source.unsupported["UBX RXM-SFRBX with bit errors"] += 1
             return []
@@ -155,8 +156,11 @@ class Ubx(Protocol):
         return records
 
     def _navigation_part(
-        self, system: System, satellite: int, freq_id: int, words: Sequence[int]
+        self, system: System, satellite: int, sig_id: int, freq_id: int, words: Sequence[int]
     ) -> list[Record]:
+        if system == System.GALILEO and sig_id == _FNAV_SIGNAL:
+            page = join_bits(words[:8], 32) >> 256 - fnav.PAGE_BITS
+            return self._navigation.fnav(satellite, fnav.strip_crc(page))
         if system == System.GALILEO:
             even, odd = (join_bits(half, 32) >> 128 - inav.HALF_PAGE_BITS for half in (words[:4], words[4:8]))
             word = inav.word_of_page(even, odd)

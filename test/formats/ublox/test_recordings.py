@@ -135,8 +135,8 @@ def test_a_clean_log_has_no_damage_and_nothing_twice(data, name):
 
 def test_newer_navigation_formats_are_counted_quietly(data):
     unsupported = log(data, "boulder-walk")[2].unsupported
-    signals = ("GPS signal 4", "GPS signal 6", "Galileo signal 3", "Galileo signal 8", "BeiDou signal 8")
-    assert [unsupported[f"UBX RXM-SFRBX of {signal}"] for signal in signals] == [40, 108, 98, 634, 364]
+    signals = ("GPS signal 4", "GPS signal 6", "Galileo signal 8", "BeiDou signal 8")
+    assert [unsupported[f"UBX RXM-SFRBX of {signal}"] for signal in signals] == [40, 108, 634, 364]
 
 
 def test_cold_start_epochs_are_skipped(data):
@@ -162,4 +162,5 @@ def test_what_the_writer_writes_reads_back_the_same(data, name):
     writer = UbxWriter()
     again, _ = decode(b"".join(frame for record in records for frame in writer.frames(record)))
     assert comparable(of_type(again, Epoch)) == comparable(of_type(records, Epoch))
-    assert set(comparable(of_type(again, Ephemeris))) == set(comparable(of_type(records, Ephemeris)))
+    written = [each for each in of_type(records, Ephemeris) if getattr(each, "message", "") != "FNAV"]
+    assert set(comparable(of_type(again, Ephemeris))) == set(comparable(written))
