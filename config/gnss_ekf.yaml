@@ -124,6 +124,10 @@
     # rtk.
     # base_ecef: []
 
+    # The same position as [latitude, longitude, height above the ellipsoid]. Unit: deg, deg, m. Modes:
+    # rtk.
+    # base_llh: []
+
     # Corrections older than this are not used. Range: 1 to 300 s. Modes: rtk. May change while the node
     # runs.
     max_correction_age_s: 30.0

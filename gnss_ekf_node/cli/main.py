@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import io
 import logging
 import os
 import re
@@ -16,6 +17,7 @@ from pathlib import Path
 from .. import __version__
 from ..blas import pin_to_one_thread
 from ..errors import InputError
+from .options import with_positions_joined
 
 PROGRAM = "gnss-ekf"
 # Each is a module beside this one with add_arguments(parser) and run(arguments), imported only when called.
@@ -32,7 +34,9 @@ COMMANDS = {
 WRONG_CALL = 2
 INTERNAL_ERROR = 70
 # As a shell reports death by a signal: 128 and the signal's number.
-INTERRUPTED, BROKEN_PIPE, TERMINATED = 130, 141, 143
+_SIGNALLED = 128
+INTERRUPTED, BROKEN_PIPE = 130, 141
+_STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,14 +47,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # the caller closed it
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+        elif isinstance(stream := getattr(sys, name), io.TextIOWrapper):
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a file's name need not be in the locale's encoding
     try:
-        with _warnings_on_stderr(), _unwinding_on_sigterm():
+        with _warnings_on_stderr(), _unwinding_on_signals():
             status = _run(list(sys.argv[1:] if argv is None else argv))
             sys.stdout.flush()
         return status
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
-    except SystemExit as stop:  # argparse has printed the help, the version or its complaint; or SIGTERM came
+    except (
+        SystemExit
+    ) as stop:  # argparse has printed the help, the version or its complaint; or a signal came
         _flush_or_drop_stdout()
         return stop.code if isinstance(stop.code, int) else _fail(str(stop.code), WRONG_CALL)
     except BrokenPipeError:
@@ -72,11 +82,11 @@ def _run(words: list[str]) -> int:
     command = import_module(f".{name}", __package__)
     # No abbreviations: a script that used one would break when a flag is added.
     parser = argparse.ArgumentParser(prog=f"{PROGRAM} {name}", description=COMMANDS[name], allow_abbrev=False)
-    # argparse would take a coordinate such as -3.8e6 for a flag.
+    # argparse would take a number such as -3.8e6 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     command.add_arguments(parser)
     parse = parser.parse_args if "--" in words else parser.parse_intermixed_args
-    return command.run(parse(words[1:]))
+    return command.run(parse(with_positions_joined(words[1:])))
 
 
 def _command_parser() -> argparse.ArgumentParser:
@@ -107,13 +117,25 @@ def _warnings_on_stderr() -> Iterator[None]:
 
 
 @contextmanager
-def _unwinding_on_sigterm() -> Iterator[None]:
+def _unwinding_on_signals() -> Iterator[None]:
     """Python's default is to die on the spot, which would leave half-written files behind."""
-    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+
+    def stop(number: int, _: object) -> None:
+        for each in previous:  # a closed terminal sends SIGHUP twice, and the second must not cut this short
+            signal.signal(each, signal.SIG_IGN)
+        sys.exit(_SIGNALLED + number)
+
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    # One that is ignored, as under nohup, stays so.
+    previous = {number: signal.getsignal(number) for number in numbers}
+    previous = {number: handler for number, handler in previous.items() if handler != signal.SIG_IGN}
+    for number in previous:
+        signal.signal(number, stop)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _fail(message: str, status: int) -> int:

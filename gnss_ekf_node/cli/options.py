@@ -3,12 +3,18 @@
 import argparse
 import datetime
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 
 _GPS_ORIGIN = datetime.date(1980, 1, 6)
+_POSITION_FLAGS = ("--base-ecef", "--base-llh")
+# Digits and marks, with no letters but those of a hemisphere, a unit, an exponent or a label.
+_PART_OF_A_POSITION = re.compile(
+    r"(?!--|-[a-z]$)([^a-z/]|lat(itude)?|lon(gitude)?|alt|height|[nsewdmhxyz])+", re.IGNORECASE
+)
 
 
 def add_date(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +32,43 @@ def add_parameters(parser: argparse.ArgumentParser) -> None:
         "-p", "--param", action="append", default=[], metavar="NAME:=VALUE",
         help="set one parameter, over any file",
     )  # fmt: skip
+
+
+def add_base_position(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--base-ecef", metavar="X Y Z", help="the base antenna's position in metres, over what its data says"
+    )
+    parser.add_argument(
+        "--base-llh", metavar="LAT LON HEIGHT", help="the same in degrees, and metres above the ellipsoid"
+    )
+
+
+def base_position(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Either flag takes the place of both parameters."""
+    given = {"base_ecef": arguments.base_ecef, "base_llh": arguments.base_llh}
+    return given if any(value is not None for value in given.values()) else {}
+
+
+def with_positions_joined(words: list[str]) -> list[str]:
+    """A position may be typed as one word or as nine, and argparse can only count."""
+    joined, at = [], 0
+    while at < len(words):
+        flag, sign, first = words[at].partition("=")
+        end = at + 1
+        if flag in _POSITION_FLAGS and "--" not in words[:at]:
+            while end < len(words) and _is_part_of_a_position(words[end], count=end - at):
+                end += 1
+        has_parts = end > at + 1
+        joined.append(
+            f"{flag}={' '.join([first] * len(sign) + words[at + 1 : end])}" if has_parts else words[at]
+        )
+        at = end
+    return joined
+
+
+def _is_part_of_a_position(word: str, count: int) -> bool:
+    is_like = len(word) < 200 and _PART_OF_A_POSITION.fullmatch(word) is not None
+    return is_like and not (count > 3 and os.path.lexists(word))
 
 
 def parameters(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:

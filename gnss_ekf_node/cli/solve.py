@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..config.idle import warn_of_idle_settings
 from ..config.parameters import Config
 from ..errors import InputError
 from ..formats.files.reader import read
@@ -43,9 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--base", type=Path, action="append", default=[], metavar="FILE",
         help="the base station's data; implies RTK; repeat it for several files")
-    parser.add_argument(
-        "--base-ecef", nargs=3, type=float, metavar=("X", "Y", "Z"),
-        help="the base antenna's position in metres, over what its data says")
+    options.add_base_position(parser)
     options.add_date(parser)
     options.add_parameters(parser)
     parser.add_argument(
@@ -55,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--smooth", action="store_true", help="let later measurements improve earlier positions")
     parser.add_argument("--report", type=Path, metavar="HTML", help="also draw the solution as one page")
     parser.add_argument(
-        "--truth", type=Path, metavar="FILE", help="a reference for the report: a trajectory CSV or X Y Z")
+        "--truth", type=Path, metavar="FILE", help="for the report: CSV, .pos, NMEA or one position")
     # fmt: on
 
 
@@ -79,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         reason = navigator.health.reason if tally.has_epochs else _NO_MEASUREMENTS
         print(f"gnss-ekf: no fix: {reason}", file=sys.stderr)
         return NO_FIX
+    warn_of_idle_settings(config, tally.has_base)
     tally.warn_of_missed_mode(config, navigator.health)
     print(f"{tally.summary(navigator.health)}, in {time.perf_counter() - start_s:.1f} s", file=sys.stderr)
     return 0
@@ -90,9 +90,7 @@ def _config(arguments: argparse.Namespace) -> Config:
     values = from_files | ({"mode": "rtk"} if arguments.base else {}) | assigned
     if arguments.mode:
         values["mode"] = arguments.mode
-    if arguments.base_ecef:
-        values["base_ecef"] = arguments.base_ecef
-    return Config().updated(values)
+    return Config().updated(values | options.base_position(arguments))
 
 
 def _check_call(arguments: argparse.Namespace, config: Config, files: list[Path]) -> None:

@@ -1,6 +1,7 @@
 """`gnss-ekf track`: each satellite's range and ionosphere, as CSV and as a plot."""
 
 import argparse
+import logging
 import math
 import sys
 from collections import Counter
@@ -18,6 +19,8 @@ from .output_file import STANDARD_OUTPUT, check_outputs, whole_file
 from .progress import progress_bar
 from .track_plot import TrackPlot
 
+logger = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
 NOTHING_TRACKED = 1
 # A column is never moved, renamed or redefined; new ones go at the end.
@@ -25,6 +28,10 @@ CSV_COLUMNS = (
     "gps_week", "gps_tow", "satellite", "signal_1", "signal_2", "range_m", "range_rate_mps", "ionosphere_m",
     "ionosphere_rate_mps", "range_sigma_m", "ionosphere_sigma_m", "carrier_ionosphere_m", "outlier_1_m",
     "outlier_2_m", "slip_m", "lost_lock", "started", "format_version",
+)  # fmt: skip
+_PARAMETERS = (
+    "systems", "cn0_mask_dbhz", "pseudorange_sigma_m", "use_carrier", "fault_detection",
+    "false_alarm_probability",
 )  # fmt: skip
 _DECIMALS = (4, 4, 4, 6, 4, 4, 4, 3, 3, 4, 0, 0)
 
@@ -47,6 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from_files, assigned = options.parameters(arguments)
     config = Config().updated(from_files | assigned)
+    if idle := [name for name in assigned if name not in _PARAMETERS]:
+        logger.warning("track does not use %s: it takes %s", ", ".join(idle), ", ".join(_PARAMETERS))
     check_outputs([arguments.output, arguments.plot], [*arguments.files, *arguments.params_file])
     plot = TrackPlot(arguments.plot) if arguments.plot else None
     tally = _TrackTally()

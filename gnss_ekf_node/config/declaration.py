@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -24,6 +25,7 @@ class Parameter:
     item: type | None = None  # the element type of a list
     tunable: bool = False  # may change while the filter runs
     modes: tuple[str, ...] = MODES  # the solvers that it acts on
+    from_text: Callable[[str], Iterable[float]] | None = None  # reads a list of numbers as people type it
     check: Callable[[Any], Any] | None = None  # returns the value tidied, or raises ValueError
 
     def parse(self, name: str, value: Any) -> Any:
@@ -32,10 +34,18 @@ class Parameter:
             if self.item is None:
                 parsed = self._scalar(type(self.default), value)
             else:
-                parsed = tuple(self._scalar(self.item, item) for item in _items(value))
+                parsed = tuple(self._scalar(self.item, item) for item in self._items(value))
             return self.check(parsed) if self.check else parsed
         except ValueError as error:
             raise InputError(f"parameter {name}: {value!r} is not accepted: {error}") from None
+
+    def _items(self, value: Any) -> Iterable[Any]:
+        items = _listed(value)
+        if self.item is not float or not any(isinstance(item, str) for item in items):
+            return items
+        if self.from_text:
+            return self.from_text("; ".join(map(str, items)))
+        return re.split(r"\s*[,;\s]\s*", items[0].strip(" []()")) if len(items) == 1 else items
 
     def _scalar(self, kind: type, value: Any) -> Any:
         if kind is bool:
@@ -70,7 +80,7 @@ def unknown_name(name: str, known: Iterable[str]) -> InputError:
     return InputError(f"unknown parameter {name}; the nearest is {nearest[0]}")
 
 
-def _items(value: Any) -> list[Any]:
+def _listed(value: Any) -> list[Any]:
     # ROS cannot type an empty list, so "" and [""] stand for one.
     if value is None or isinstance(value, str):
         value = [value or ""]

@@ -14,6 +14,8 @@ import yaml
 
 from ..errors import InputError
 from ..formats.files.text import encoding_of
+from .near_misses import is_like_a_parameter, is_like_the_node
+from .parameters import PARAMETERS
 from .ros_names import NODE_NAME, is_ros_owned
 
 logger = logging.getLogger(__name__)
@@ -22,6 +24,7 @@ MAX_FILE_BYTES = 1 << 20
 _MAX_DEPTH = 16
 _MAX_ENTRIES = 100_000  # aliases can make a small file unfold without end
 _SECTION = "ros__parameters"
+_COMMON_NAMES = ("frame_id", "map_frame_id", "mode", "driver", "datum", "motion_model", "format_version")
 
 
 class Setting(NamedTuple):
@@ -39,7 +42,7 @@ def read_parameter_file(path: Path | str, node: str | None = None, ros_owned: bo
     path = Path(path)
     try:
         root = _compose(_read_text(path))
-        settings = [] if root is None else _Walk().settings(root, node)
+        settings = [] if root is None else _Walk(path).settings(root, node)
     except _FileError as error:
         place = f"{path}, line {error.line}" if error.line else str(path)
         raise InputError(f"{place}: {error}") from None
@@ -95,7 +98,8 @@ def _compose(text: str) -> yaml.Node | None:
 class _Walk:
     """One pass over a file's tree."""
 
-    def __init__(self) -> None:
+    def __init__(self, path: Path) -> None:
+        self._path = path
         self._entries_seen = 0
 
     def settings(self, root: yaml.Node, node: str | None) -> list[Setting]:
@@ -103,7 +107,57 @@ class _Walk:
         if not sections:
             return self._flat(root)
         chosen = _sections_of(node, [name for name, _ in sections])
-        return [setting for name, body in sections if name in chosen for setting in self._flat(body)]
+        is_named = any(name.strip("/*") for name in chosen)
+        settings: list[Setting] = []
+        own: dict[str, Setting] = {}
+        for name, body in sections:
+            if name not in chosen:
+                self._warn_if_meant_for_us(name, body, node or NODE_NAME, is_named)
+            elif _is_shared(name):
+                shared = self._flat(self._without_others(name, body))
+                self._warn_of_overrides(own, shared, name)
+                settings += shared
+            else:
+                settings += self._flat(body)
+                own |= {setting.name: setting for setting in self._flat(body)}
+        return settings
+
+    def _warn_if_meant_for_us(self, section: str, body: yaml.Node, node: str, is_named: bool) -> None:
+        """`is_named` tells that the node has a section of its own, so a namesake's is another instance's."""
+        leaf = section.rpartition("/")[2]
+        keys = [key for key, _ in body.value] if isinstance(body, yaml.MappingNode) else []
+        ours = [str(key.value) for key in keys if str(key.value) in PARAMETERS]
+        # Other nodes have a frame_id or a mode too.
+        is_for_us = is_like_the_node(leaf) or any(name not in _COMMON_NAMES for name in ours)
+        if keys and is_for_us and not (is_named and leaf == node.rpartition("/")[2]):
+            self._warn(_line(keys[0]), f"the section for {section} is not applied, since the node is {node}")
+
+    def _without_others(self, section: str, body: yaml.Node) -> yaml.Node:
+        """A wildcard's section, less the parameters of the robot's other nodes."""
+        kept, others = [], []
+        for key, value in self._entries(body, 0):
+            inner = (
+                [str(name.value) for name, _ in value.value] if isinstance(value, yaml.MappingNode) else []
+            )
+            is_ours = is_like_a_parameter(key.value) or any(
+                name in PARAMETERS and name not in _COMMON_NAMES for name in inner
+            )
+            if is_ours or is_ros_owned(key.value):
+                kept.append((key, value))
+            else:
+                others.append(key)
+        if others:
+            names = ", ".join(key.value for key in others)
+            self._warn(_line(others[0]), f"taken for other nodes' parameters under {section}: {names}")
+        return yaml.MappingNode("tag:yaml.org,2002:map", kept, body.start_mark)
+
+    def _warn_of_overrides(self, own: dict[str, Setting], shared: list[Setting], section: str) -> None:
+        for name, value, line in shared:
+            if name in own and own[name].value != value:
+                self._warn(line, f"{name} under {section} overrides line {own[name].line}, as it comes later")
+
+    def _warn(self, line: int, text: str) -> None:
+        logger.warning("%s, line %d: %s", self._path, line, text)
 
     def _sections(self, tree: yaml.Node, name: str, depth: int) -> Iterator[tuple[str, yaml.Node]]:
         """Each ros__parameters block, with the full name of its node."""
@@ -168,6 +222,10 @@ def _sections_of(node: str | None, names: list[str]) -> set[str]:
     if not chosen:
         raise _FileError(f"it has parameters for {', '.join(names)}, but none for {NODE_NAME} or /**")
     return chosen
+
+
+def _is_shared(section: str) -> bool:
+    return section.endswith("*")
 
 
 def _matches(pattern: str, node: str) -> bool:

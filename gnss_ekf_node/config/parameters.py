@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
+from ..errors import InputError
+from ..formats.tables.coordinates import checked_ecef, checked_llh, ecef_from_llh, parse_coordinates
+from ..gnss.ephemeris import Vector
 from ..gnss.signals import SYSTEM_LETTERS
 from .declaration import Parameter, declare, unknown_name
 
 FORMAT_VERSION = 1
+_SAME_PLACE_M = 0.02  # the rounding of degrees to seven decimals, and of metres to two
 _STANDALONE, _RTK, _PPP = ("standalone",), ("rtk",), ("ppp",)
 
 
@@ -22,14 +27,18 @@ def _systems(letters: str) -> str:
 
 def _datum(values: tuple[float, ...]) -> tuple[float, ...]:
     if values and not (len(values) == 3 and abs(values[0]) <= 90 and abs(values[1]) <= 180):
-        raise ValueError("it must be [latitude, longitude, height], within 90 and 180 degrees")
+        raise ValueError("it must be [latitude, longitude, height] in that order, within 90 and 180 degrees")
     return values
 
 
 def _on_earth(values: tuple[float, ...]) -> tuple[float, ...]:
-    if values and not (len(values) == 3 and 6.34e6 < math.hypot(*values) < 6.39e6):
-        raise ValueError("it must be Earth-fixed [x, y, z] in metres, near the Earth's surface")
-    return values
+    if len(values) == 3 and max(map(abs, values[:2])) <= 360 and abs(values[2]) < 1e5:
+        raise ValueError("it must be Earth-fixed metres; degrees go in base_llh, or after --base-llh")
+    return values and checked_ecef(values)
+
+
+def _llh(values: tuple[float, ...]) -> tuple[float, ...]:
+    return values and checked_llh(values)
 
 
 def _on_robot(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -143,7 +152,10 @@ class Config:
 
     base_ecef: tuple[float, ...] = declare(
         (), "The base antenna's Earth-fixed [x, y, z]. Empty takes it from the corrections.", "RTK",
-        unit="m", item=float, check=_on_earth, modes=_RTK)
+        unit="m", item=float, from_text=parse_coordinates, check=_on_earth, modes=_RTK)
+    base_llh: tuple[float, ...] = declare(
+        (), "The same position as [latitude, longitude, height above the ellipsoid].", "RTK",
+        unit="deg, deg, m", item=float, from_text=parse_coordinates, check=_llh, modes=_RTK)
     max_correction_age_s: float = declare(
         30.0, "Corrections older than this are not used.", "RTK", unit="s", limits=(1, 300), tunable=True,
         modes=_RTK)
@@ -167,7 +179,8 @@ class Config:
         "gnss_enu", "The local east-north-up frame at the datum.", "Output", check=_frame)
     datum: tuple[float, ...] = declare(
         (), "Origin of the local frame: [latitude, longitude, ellipsoidal height]. Empty takes the first "
-        "good fix.", "Output", unit="deg, deg, m", item=float, check=_datum, tunable=True)
+        "good fix.", "Output", unit="deg, deg, m", item=float, from_text=parse_coordinates, check=_datum,
+        tunable=True)
     course_as_orientation: bool = declare(
         False, "The vehicle moves the way it points, so its course over ground is published as its "
         "orientation.", "Output", tunable=True)
@@ -179,6 +192,17 @@ class Config:
     def __post_init__(self) -> None:
         for name, parameter in PARAMETERS.items():
             object.__setattr__(self, name, parameter.parse(name, getattr(self, name)))
+        if self.base_ecef and self.base_llh:
+            apart_m = math.dist(self.base_ecef, ecef_from_llh(self.base_llh))
+            if apart_m > _SAME_PLACE_M:
+                raise InputError(f"parameters base_ecef and base_llh lie {apart_m:.2f} m apart: keep one")
+
+    @cached_property
+    def base_position_ecef_m(self) -> Vector | None:
+        """The base's position from base_ecef or base_llh; None leaves it to the corrections."""
+        if self.base_ecef:
+            return checked_ecef(self.base_ecef)
+        return ecef_from_llh(self.base_llh) if self.base_llh else None
 
     def updated(self, values: Mapping[str, Any]) -> Config:
         """A copy with these parameters changed. A misspelt name is reported with the nearest real one."""

@@ -119,3 +119,50 @@ def test_assignments():
 def test_a_bad_assignment(word, message):
     with pytest.raises(InputError, match=message):
         parse_assignments([word])
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        "robot_name: husky",
+        "base_frame_id: base",
+        "map_frame: map",
+        "imu0:\n  frame_id: imu",
+        "wheels: [{r: 1}]",
+    ],
+)
+@pytest.mark.parametrize("wildcard", ["/**", "/*"])
+def test_other_nodes_names_under_a_wildcard_are_a_warning(load, caplog, wildcard, other):
+    assert load(section(wildcard, body=BODY + other), "/gnss_ekf") == EXPECTED
+    assert f"line 7: taken for other nodes' parameters under {wildcard}: {other.split(':')[0]}" in caplog.text
+    with pytest.raises(InputError):
+        load(section("gnss_ekf", body=other))
+
+
+@pytest.mark.parametrize(
+    "slip",
+    ["elevation_mask", "elevation_mask_rad", "Systems", "sytsems", "mdoe", "base-ecef", "rtk:\n  base_ecef"],
+)
+def test_a_near_miss_under_a_wildcard_stays_an_error(load, slip):
+    with pytest.raises(InputError, match=r"the nearest is|holds further names"):
+        load(section("/**", body=f"{slip}: 1"))
+
+
+@pytest.mark.parametrize("node", [None, "/gnss_ekf"])
+@pytest.mark.parametrize("name", ["gnss_ekf_node", "GNSS-EKF", "gnss_efk", "my_gps"])
+def test_a_section_that_was_meant_for_us_is_not_dropped_in_silence(load, caplog, name, node):
+    assert load(section("/**") + section(name, body="cn0_mask_dbhz: 30"), node) == EXPECTED
+    assert f"line 9: the section for /{name} is not applied" in caplog.text
+
+
+def test_a_section_for_another_namespace_is_reported_unless_the_node_has_its_own(load, caplog):
+    other = section("/robot/gnss_ekf", body="systems: R") + section("navsat", body="datum: [1, 2, 3]")
+    assert load(section("gnss_ekf") + other, "/gnss_ekf") == EXPECTED
+    assert not caplog.text
+    assert load(section("/**") + other, "/gnss_ekf") == EXPECTED
+    assert "the section for /robot/gnss_ekf is not applied, since the node is /gnss_ekf" in caplog.text
+
+
+def test_a_later_wildcard_that_overrides_the_nodes_own_value_is_reported(load, caplog):
+    assert load(section("gnss_ekf", body="systems: R") + section("/**")) == EXPECTED
+    assert "line 6: systems under /** overrides line 3" in caplog.text
