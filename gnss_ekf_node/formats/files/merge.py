@@ -1,14 +1,15 @@
-"""Streams of records put in order of time: the files of one receiver, and a base beside its rover."""
+"""Streams of records put in order of time: one receiver's files, and a base or odometry beside a rover."""
 
 import heapq
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from operator import itemgetter
 
 from ...gnss.epoch import Epoch
-from ...gnss.gps_time import SECOND_NS, describe
+from ...gnss.gps_time import SECOND_NS, WEEK_NS, describe
+from ...gnss.odometry import OdometrySample
 from ...gnss.records import FromBase, Record, Station
 
 logger = logging.getLogger(__name__)
@@ -82,6 +83,26 @@ def with_base(rover: Iterator[Record], open_base: Callable[[int], Iterator[Recor
             yield record
     if base:
         base.warn_if_apart()
+
+
+def with_odometry(
+    rover: Iterable[Record], open_odometry: Callable[[int], Iterator[OdometrySample]]
+) -> Generator[Record | OdometrySample, None, tuple[int, int] | None]:
+    """Put before each rover epoch the samples up to that instant. Returns the times of the first and last."""
+    first_ns = last_ns = 0
+    samples: Iterator[OdometrySample] = iter(())
+    waiting: OdometrySample | None = None
+    for record in rover:
+        if isinstance(record, Epoch) and record.time_ns >= WEEK_NS:
+            last_ns = record.time_ns
+            if not first_ns:
+                first_ns, samples = last_ns, open_odometry(last_ns)
+                waiting = next(samples, None)
+            while waiting and waiting.time_ns <= last_ns + SAME_INSTANT_NS:
+                yield waiting
+                waiting = next(samples, None)
+        yield record
+    return (first_ns, last_ns) if first_ns else None
 
 
 class _Base:

@@ -22,14 +22,18 @@ class Trajectory:
     period_s: int | None = None
 
     def times_near(self, near_s: np.ndarray) -> np.ndarray:
-        """GPS times. Those with no date are put in the day or the week that brings them nearest to these."""
-        if self.period_s is None:
-            return self.time_s
-        rollovers = np.round(np.diff(self.time_s, prepend=self.time_s[0]) / self.period_s).cumsum()
-        time_s = self.time_s - rollovers * self.period_s
-        if self.period_s == DAY_S:
-            time_s = time_s + gps_time.leap_seconds(round(near_s[0] * SECOND_NS))
-        return time_s + round((np.median(near_s) - np.median(time_s)) / self.period_s) * self.period_s
+        return dated(self.time_s, self.period_s, near_s)
+
+
+def dated(time_s: np.ndarray, period_s: int | None, near_s: np.ndarray) -> np.ndarray:
+    """GPS times. Those with no date are put in the day or the week that brings them nearest to these."""
+    if period_s is None:
+        return time_s
+    rollovers = np.round(np.diff(time_s, prepend=time_s[0]) / period_s).cumsum()
+    time_s = time_s - rollovers * period_s
+    if period_s == DAY_S:
+        time_s = time_s + gps_time.leap_seconds(round(near_s[0] * SECOND_NS))
+    return time_s + round((np.median(near_s) - np.median(time_s)) / period_s) * period_s
 
 
 def describe_times(time_s: np.ndarray) -> str:

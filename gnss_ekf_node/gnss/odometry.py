@@ -1,0 +1,21 @@
+"""What a vehicle says of its own motion. It gives the heading, and never moves the position."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class WheelSample:
+    time_ns: int  # GPS time
+    speed_mps: float  # of the turning centre, negative in reverse
+    yaw_rate_rps: float  # positive to the left
+
+
+@dataclass(frozen=True)
+class GyroSample:
+    """While these come, they take the place of the wheels' yaw rate."""
+
+    time_ns: int  # GPS time
+    yaw_rate_rps: float  # about the vehicle's up axis, positive to the left
+
+
+OdometrySample = WheelSample | GyroSample
