@@ -17,6 +17,7 @@ from ..gnss.ephemeris import Ephemeris, LeapSeconds
 from ..gnss.epoch import Epoch
 from ..gnss.frames import Site, ecef_from_geodetic
 from ..gnss.gps_time import SECOND_NS
+from ..gnss.odometry import OdometrySample
 from ..gnss.records import Record, Station
 from ..gnss.signals import SYSTEM_LETTERS, System, satellite_name, system_of
 from .constellation import Constellation
@@ -24,6 +25,7 @@ from .faults import SATELLITE_KINDS, InjectedFault, InjectedKind, one_of_each
 from .receiver import Noise, SimulatedReceiver
 from .route import PARKED, Route, town_route
 from .sky import IONOSPHERE, SimulatedSky
+from .wheels import Wheels
 
 START_NS = gps_time.from_calendar(2025, 6, 3, 3, 10)
 ORIGIN = (35.0, 137.0, 80.0)  # latitude and longitude in degrees, and height in metres
@@ -33,6 +35,7 @@ REPEAT_NS = 30 * SECOND_NS
 _CROWDED_FROM_SIGNALS = 60
 # Each use of the seed has its own stream, so that changing one choice leaves the others as they were.
 _ROUTE, _SKY, _PREFERENCE, _ROVER = range(4)
+_WHEELS = 100  # clear of the bases' streams, which follow the rover's
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +64,26 @@ class Drive:
     noise: Noise
     faults: tuple[InjectedFault, ...]
     receiver_stream: int = _ROVER
+    antenna_offset: tuple[float, float] = (0.0, 0.0)
+    wheels: Wheels | None = None
 
     def state_at(self, time_ns: int) -> tuple[np.ndarray, np.ndarray]:
-        """The true ECEF position and velocity at any GPS time."""
-        position_enu_m, velocity_enu_mps = self.route.state_enu((time_ns - self.start_ns) / SECOND_NS)
+        """The antenna's true ECEF position and velocity at any GPS time."""
+        elapsed_s = (time_ns - self.start_ns) / SECOND_NS
+        position_enu_m, velocity_enu_mps = self.route.state_enu(elapsed_s, complex(*self.antenna_offset))
         rotation = self.origin.rot_enu_from_ecef
         return self.origin.position_ecef_m + position_enu_m @ rotation, velocity_enu_mps @ rotation
+
+    def heading_deg_at(self, time_ns: int) -> float:
+        """Of the forward axis, clockwise from north."""
+        return (90 - math.degrees(self.route.motion((time_ns - self.start_ns) / SECOND_NS).yaw_rad)) % 360
+
+    def odometry(self) -> Iterator[OdometrySample]:
+        """The samples of the wheels and the gyro, if there are any."""
+        if self.wheels:
+            yield from self.wheels.samples(
+                self.route, self.start_ns, self.duration_s, _random(self.seed, _WHEELS)
+            )
 
     def epochs(self) -> Iterator[tuple[Epoch, Truth]]:
         return ((epoch, truth) for _, epoch, truth in self._steps())
@@ -101,7 +118,8 @@ class Drive:
         """A parked receiver without faults under the same sky, with a clock and noise of its own."""
         origin = Site.at(self.origin.position_ecef_m + np.array(offset_enu_m) @ self.origin.rot_enu_from_ecef)
         stream = self.receiver_stream + 1
-        return replace(self, rate_hz=rate_hz, origin=origin, route=PARKED, faults=(), receiver_stream=stream)
+        parked = replace(self, route=PARKED, faults=(), antenna_offset=(0.0, 0.0), wheels=None)
+        return replace(parked, rate_hz=rate_hz, origin=origin, receiver_stream=stream)
 
     @property
     def station(self) -> Station:
@@ -158,12 +176,14 @@ def simulate(
     ionosphere_scale: float = 1.0,
     start_ns: int = START_NS,
     origin: tuple[float, float, float] = ORIGIN,
+    antenna_offset: tuple[float, float] = (0.0, 0.0),
+    wheels: Wheels | None = None,
 ) -> Drive:
     """A drive round a block, unless there is a `route`.
 
     `faults` is True for one of each kind, False for none, or a list. `signals` caps an epoch's signals; from
     60 on it also crowds the sky, so that all systems on three bands reach 200. `ionosphere_scale` is the true
-    delay over the one that the satellites broadcast.
+    delay over the one that the satellites broadcast. `antenna_offset` is forward and left, in metres.
     """
     if not systems or set(systems) - set(SYSTEM_LETTERS):
         raise ValueError(f"systems must be letters from {SYSTEM_LETTERS}, not {systems!r}")
@@ -183,6 +203,8 @@ def simulate(
         signals=signals,
         noise=noise or Noise(),
         faults=(),
+        antenna_offset=antenna_offset,
+        wheels=wheels,
     )
     if isinstance(faults, bool):
         faults = one_of_each(duration_s) if faults else ()

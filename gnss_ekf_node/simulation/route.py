@@ -5,6 +5,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,17 @@ class Leg:
         return (end_speed_mps * turned - speed_mps) / spin - self.acceleration_mps2 * (turned - 1) / spin**2
 
 
+class BodyMotion(NamedTuple):
+    yaw_rad: float  # of the forward axis, from east to north
+    speed_mps: float  # negative in reverse
+    turn_radps: float
+
+
 class Route:
-    """Legs that are driven again and again, on an even slope. They must end at the speed they began with."""
+    """Legs that are driven again and again, on an even slope. They must end at the speed they began with.
+
+    A negative speed is reversing, and a turn at no speed is one on the spot.
+    """
 
     def __init__(
         self, legs: Sequence[Leg], speed_mps: float = 0.0, heading_rad: float = 0.0, grade: float = 0.0
@@ -49,15 +59,21 @@ class Route:
             raise ValueError(f"the legs begin at {speed_mps:g} m/s but end at {now_mps:g} m/s")
         self._lap_s, self._lap_m, self._lap_rad = time_s, place_m, turned_rad
 
-    def state_enu(self, elapsed_s: float) -> tuple[np.ndarray, np.ndarray]:
-        """Position in metres from the start, and velocity."""
-        laps, into_lap_s = divmod(elapsed_s, self._lap_s)
-        index = bisect_right(self._starts_s, into_lap_s) - 1
-        leg, after_s = self._legs[index], into_lap_s - self._starts_s[index]
-        place_m, turned_rad, speed_mps = self._starts[index]
+    def motion(self, elapsed_s: float) -> BodyMotion:
+        laps, index, after_s = self._locate(elapsed_s)
+        leg, (_, turned_rad, speed_mps) = self._legs[index], self._starts[index]
+        yaw_rad = self._heading_rad + laps * self._lap_rad + turned_rad + leg.turn_radps * after_s
+        return BodyMotion(yaw_rad, speed_mps + leg.acceleration_mps2 * after_s, leg.turn_radps)
+
+    def state_enu(self, elapsed_s: float, offset_m: complex = 0j) -> tuple[np.ndarray, np.ndarray]:
+        """Position in metres from the start, and velocity, of a point forward + i left of the centre."""
+        laps, index, after_s = self._locate(elapsed_s)
+        leg, (place_m, turned_rad, speed_mps) = self._legs[index], self._starts[index]
         place_m += leg.advance(speed_mps, after_s) * cmath.exp(1j * turned_rad)
         speed_mps += leg.acceleration_mps2 * after_s
-        velocity_mps = cmath.rect(speed_mps, turned_rad + leg.turn_radps * after_s)
+        forward = cmath.rect(1, turned_rad + leg.turn_radps * after_s)
+        place_m += offset_m * forward
+        velocity_mps = (speed_mps + 1j * leg.turn_radps * offset_m) * forward
 
         # Each lap is the one before, turned: a geometric series.
         one_turn, all_turns = cmath.exp(1j * self._lap_rad), cmath.exp(1j * self._lap_rad * laps)
@@ -66,6 +82,12 @@ class Route:
         return self._enu((laps_m + all_turns * place_m) * facing), self._enu(
             all_turns * velocity_mps * facing
         )
+
+    def _locate(self, elapsed_s: float) -> tuple[float, int, float]:
+        """The whole laps, the leg's index, and the time into that leg."""
+        laps, into_lap_s = divmod(elapsed_s, self._lap_s)
+        index = bisect_right(self._starts_s, into_lap_s) - 1
+        return laps, index, into_lap_s - self._starts_s[index]
 
     def _enu(self, planar: complex) -> np.ndarray:
         return np.array([planar.real, planar.imag, self._grade * planar.real])
@@ -90,5 +112,24 @@ def town_route(random: np.random.Generator) -> Route:
         Leg(6.0, turn_radps=math.pi / 2 / 6),
         Leg(6.0),
         Leg(5.0, -slow_mps / 5),
+    ]
+    return Route(legs, heading_rad=random.uniform(0, math.tau), grade=0.02)
+
+
+def yard_route(random: np.random.Generator, speed_mps: float = 1.0) -> Route:
+    """A robot's minute: a wait, a straight and a bend, a turn on the spot at 33 s, and reversing at 40 s."""
+    legs = [
+        Leg(5.0),
+        Leg(1.0, speed_mps),
+        Leg(14.0),
+        Leg(8.0, turn_radps=random.uniform(0.1, 0.25)),
+        Leg(1.0, -speed_mps),
+        Leg(4.0),
+        Leg(5.0, turn_radps=-random.uniform(0.3, 0.6)),
+        Leg(2.0),
+        Leg(1.0, -speed_mps),
+        Leg(10.0),
+        Leg(8.0, turn_radps=random.uniform(0.05, 0.15)),
+        Leg(1.0, speed_mps),
     ]
     return Route(legs, heading_rad=random.uniform(0, math.tau), grade=0.02)
