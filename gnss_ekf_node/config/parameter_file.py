@@ -129,7 +129,7 @@ class _Walk:
         ours = [str(key.value) for key in keys if str(key.value) in PARAMETERS]
         # Other nodes have a frame_id or a mode too.
         is_for_us = is_like_the_node(leaf) or any(name not in _COMMON_NAMES for name in ours)
-        if keys and is_for_us and not (is_named and leaf == node.rpartition("/")[2]):
+        if keys and is_for_us and not (is_named and leaf in (node.rpartition("/")[2], "*", "**")):
             self._warn(_line(keys[0]), f"the section for {section} is not applied, since the node is {node}")
 
     def _without_others(self, section: str, body: yaml.Node) -> yaml.Node:
