@@ -156,6 +156,18 @@
     # The antenna's place in base_link: [forward, left, up]. Unit: m.
     antenna_offset: [0.0, 0.0, 0.0]
 
+    # Publish the transform from base_link to frame_id, from antenna_offset.
+    publish_antenna_tf: false
+
+    # measurement maps the receiver's time on to the ROS clock; gnss_time is UTC, for a synchronised
+    # host; arrival is the driver's stamp, or the time of arrival. Choices: measurement, arrival,
+    # gnss_time. May change while the node runs.
+    stamp_source: "measurement"
+
+    # The least time from a measurement to its arrival, which stamp_source measurement takes off. Range:
+    # 0 to 2 s. May change while the node runs.
+    latency_s: 0.0
+
     # The local east-north-up frame at the datum.
     map_frame_id: "gnss_enu"
 

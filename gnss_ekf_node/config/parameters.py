@@ -175,6 +175,15 @@ class Config:
     antenna_offset: tuple[float, ...] = declare(
         (0.0, 0.0, 0.0), "The antenna's place in base_link: [forward, left, up].", "Output", unit="m",
         item=float, check=_on_robot)
+    publish_antenna_tf: bool = declare(
+        False, "Publish the transform from base_link to frame_id, from antenna_offset.", "Output")
+    stamp_source: str = declare(
+        "measurement", "measurement maps the receiver's time on to the ROS clock; gnss_time is UTC, for a "
+        "synchronised host; arrival is the driver's stamp, or the time of arrival.", "Output",
+        choices=("measurement", "arrival", "gnss_time"), tunable=True)
+    latency_s: float = declare(
+        0.0, "The least time from a measurement to its arrival, which stamp_source measurement takes off.",
+        "Output", unit="s", limits=(0, 2), tunable=True)
     map_frame_id: str = declare(
         "gnss_enu", "The local east-north-up frame at the datum.", "Output", check=_frame)
     datum: tuple[float, ...] = declare(
