@@ -53,3 +53,16 @@ def subscribe_to(
     qos = QoSProfile(depth=INPUT_DEPTH, reliability=reliability)
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
     return node.create_subscription(kind, topic, callback, qos, event_callbacks=events, raw=raw)
+
+
+def take_waiting(subscription: Subscription) -> list[tuple[Any, int]]:
+    """Empty its queue, as the executor would in as many rounds. Each message comes with its arrival in ns."""
+    waiting, latest_ns = [], 0
+    with subscription.handle:
+        for _ in range(INPUT_DEPTH):
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
+                break
+            latest_ns = max(latest_ns, taken[1]["received_timestamp"])  # the system's clock may step back
+            waiting.append((taken[0], latest_ns))
+    return waiting

@@ -3,10 +3,12 @@
 NODE_NAME = "gnss_ekf"
 
 FIX = "gnss/fix"
+EXTENDED_FIX = "gnss/extended_fix"
 ODOMETRY = "gnss/odometry"
 VELOCITY = "gnss/velocity"
 TIME_REFERENCE = "gnss/time_reference"
 DATUM = "gnss/datum"
+NMEA = "nmea"  # where ntrip_client listens
 DIAGNOSTICS = "/diagnostics"
 PROGRESS = "gnss/_progress"  # hidden: for the player's lock step
 

@@ -1,4 +1,4 @@
-"""Message packages with the drivers' names, compiled from our layouts where the real ones are absent."""
+"""The drivers' and neighbours' message packages, compiled from layouts where the real ones are absent."""
 
 import ctypes
 import fcntl
@@ -26,7 +26,7 @@ _MANIFEST = """<?xml version="1.0"?>
   <maintainer email="nobody@example.org">nobody</maintainer>
   <license>Apache-2.0</license>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
-  <depend>std_msgs</depend>
+  <depend>{uses}</depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export><build_type>ament_cmake</build_type></export>
 </package>
@@ -35,7 +35,7 @@ _CMAKE = """cmake_minimum_required(VERSION 3.21)
 project({package} C CXX)
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(std_msgs REQUIRED)
+find_package({uses} REQUIRED)
 
 # The wheels name include folders of the machine that built them.
 get_directory_property(targets IMPORTED_TARGETS)
@@ -48,10 +48,25 @@ endforeach()
 # rclpy needs only the C type support, and the C++ one takes most of the time.
 list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "^rosidl_typesupport[a-z_]*_cpp:")
 
-rosidl_generate_interfaces({package} {messages} DEPENDENCIES std_msgs)
+rosidl_generate_interfaces({package} {messages} DEPENDENCIES {uses})
 ament_package()
 """
 _PYTHON_FOLDER = "python"
+_GPS_FIX_NUMBERS = """latitude longitude altitude track speed climb pitch roll dip time gdop pdop hdop vdop
+tdop err err_horz err_vert err_track err_speed err_climb err_time err_pitch err_roll err_dip"""
+_NEIGHBOURS = {
+    "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
+    "nmea_msgs/msg/Sentence": "std_msgs/Header header; string sentence",
+    "gps_msgs/msg/GPSStatus": "std_msgs/Header header; uint16 satellites_used; int32[] satellite_used_prn; "
+    "uint16 satellites_visible; "
+    + "".join(f"int32[] satellite_visible_{name}; " for name in ("prn", "z", "azimuth", "snr"))
+    + "int16 status; uint16 motion_source; uint16 orientation_source; uint16 position_source",
+    "gps_msgs/msg/GPSFix": "std_msgs/Header header; GPSStatus status; "
+    + "".join(f"float64 {name}; " for name in _GPS_FIX_NUMBERS.split())
+    + "float64[9] position_covariance; uint8 position_covariance_type",
+}
+_TEXTS = {name: LAYOUTS.msg_text(name) for name in LAYOUTS.names}
+_TEXTS |= {name: fields.replace("; ", "\n") for name, fields in _NEIGHBOURS.items()}
 
 
 class CannotBuildError(Exception):
@@ -66,7 +81,7 @@ def prefix():
         find_spec("rclpy").origin,
         np.__version__,
         _CMAKE,
-        *map(LAYOUTS.msg_text, LAYOUTS.names),
+        *_TEXTS.values(),
     ]
     home = Path(sys.prefix) if sys.prefix != sys.base_prefix else Path.home() / ".cache" / "gnss_ekf"
     folder = home / "stand_ins" / hashlib.sha256("\n".join(recipe).encode()).hexdigest()[:12]
@@ -130,15 +145,14 @@ def _build(package):
 
 def _write_source(package, folder):
     (folder / "msg").mkdir(parents=True)
-    files = {
-        name: f"{name.partition('/')[2]}.msg" for name in LAYOUTS.names if name.startswith(f"{package}/")
-    }
+    files = {name: f"{name.partition('/')[2]}.msg" for name in _TEXTS if name.startswith(f"{package}/")}
     for name, file in files.items():
-        (folder / file).write_text(LAYOUTS.msg_text(name))
+        (folder / file).write_text(_TEXTS[name])
+    uses = "geometry_msgs" if package == "tf2_msgs" else "std_msgs"
     includes = f"{sysconfig.get_path('include')};{np.get_include()}"
-    (folder / "package.xml").write_text(_MANIFEST.format(package=package))
+    (folder / "package.xml").write_text(_MANIFEST.format(package=package, uses=uses))
     (folder / "CMakeLists.txt").write_text(
-        _CMAKE.format(package=package, messages=" ".join(files.values()), includes=includes)
+        _CMAKE.format(package=package, messages=" ".join(files.values()), includes=includes, uses=uses)
     )
 
 

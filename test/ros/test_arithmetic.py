@@ -1,4 +1,4 @@
-"""Stamps, the local frame and the course. Needs no ROS."""
+"""A stamp's fields, the local frame and the course. Needs no ROS."""
 
 import math
 from dataclasses import replace
@@ -11,45 +11,11 @@ from scipy.spatial.transform import Rotation
 
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
 from gnss_ekf_node.ros.node.local_frame import LocalState, site_at, six_by_six
-from gnss_ekf_node.ros.node.stamps import Stamper, seconds_and_nanoseconds
+from gnss_ekf_node.ros.node.stamps import seconds_and_nanoseconds
 
 from .drives import quiet_drive, solved
 
 NOW_NS = 1_750_000_000 * SECOND_NS
-MS = 1_000_000
-
-
-@pytest.mark.parametrize(
-    ("driver_ns", "expected_ns"),
-    [
-        (None, NOW_NS),
-        (NOW_NS - 30 * MS, NOW_NS - 30 * MS),
-        (NOW_NS + 18 * SECOND_NS, NOW_NS),  # GPS time
-        (NOW_NS - 86_400 * SECOND_NS, NOW_NS),  # a bag, without simulated time
-        (0, NOW_NS),
-    ],
-)
-def test_a_drivers_stamp_is_taken_only_if_it_is_on_the_ros_clock(driver_ns, expected_ns):
-    assert Stamper().stamp_ns(NOW_NS, driver_ns) == expected_ns
-
-
-@given(st.lists(st.tuples(st.integers(-200, 500), st.integers(-20_000, 20_000), st.integers(-5000, 5000))))
-def test_stamps_rise_and_stay_near_the_clock_whatever_the_jitter(steps):
-    stamper, steady_ns, last_ns = Stamper(), NOW_NS, 0
-    for jitter_ms, driver_ms, earlier_ms in steps:
-        steady_ns += 100 * MS
-        clock_ns = steady_ns + jitter_ms * MS
-        stamp_ns = stamper.stamp_ns(clock_ns, clock_ns + driver_ms * MS, earlier_ms * MS)
-        assert stamp_ns > last_ns and -4 * SECOND_NS <= stamp_ns - clock_ns < SECOND_NS
-        last_ns = stamp_ns
-
-
-def test_stamps_follow_a_clock_that_jumps_back():
-    stamper = Stamper()
-    assert [stamper.stamp_ns(each * SECOND_NS, None) for each in (100, 40)] == [
-        100 * SECOND_NS,
-        40 * SECOND_NS,
-    ]
 
 
 def test_a_stamp_in_2040_fits_its_message():

@@ -48,7 +48,9 @@ def test_each_message_obeys_its_consumers(ros):
     assert all(math.isnan(fix.latitude) and fix.position_covariance[0] > 1e4 for fix in node.fixes[:3])
     node.wait_until(lambda: best_effort)
     stamps_ns = [nanoseconds(fix.header.stamp) for fix in node.fixes]
-    assert start_ns <= stamps_ns[0] and stamps_ns[-1] <= time.time_ns() and min(np.diff(stamps_ns)) > 0
+    assert (
+        start_ns - 10**7 <= stamps_ns[0] and stamps_ns[-1] <= time.time_ns() and min(np.diff(stamps_ns)) > 0
+    )
     assert not {"/tf", "/tf_static"} & {name for name, _ in node.listener.get_topic_names_and_types()}
 
     datum = site_of(node.wait_until(lambda: node.datums)[0])

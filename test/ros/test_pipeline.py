@@ -22,10 +22,11 @@ from gnss_ekf_node.ros.node.diagnostics import Announcer, Diagnosis, Level
 from gnss_ekf_node.ros.node.discovery import Feed, Plan
 from gnss_ekf_node.ros.node.logs import RosLogHandler
 from gnss_ekf_node.ros.node.pipeline import Pipeline
+from gnss_ekf_node.ros.node.stamps import Instant
 from gnss_ekf_node.simulation.drive import START_NS, simulate
 from gnss_ekf_node.simulation.faults import FaultKind, InjectedFault
 
-from ..formats.receivers.frames import msm
+from ..formats.receivers.frames import msm, position
 from ..formats.rinex.samples import navigation_for, save
 from .drives import byte_message, byte_messages, epoch_messages, epochs_of, quiet_drive, solved
 
@@ -300,3 +301,116 @@ def test_timing_warns_of_a_missing_clock_and_of_falling_behind():
     assert_report(bench.reports(latencies_s=[0.01])["timing"], Level.OK)
     assert_report(bench.reports(latencies_s=[0.05])["timing"], Level.WARN, "lower the receiver's rate")
     assert_report(bench.reports(lacks_clock=True)["timing"], Level.WARN, "/clock")
+
+
+def test_a_cold_start_says_that_ephemerides_are_coming_and_asks_for_nothing_that_is_on(data):
+    bench, said = Bench(), set()
+    for message in islice(timed_messages([data / "ubx-coldstart" / "rover.ubx"], driver="raw"), 60):
+        bench.play([message])
+        if bench.pipeline.solution is None and bench.pipeline.receivers[RAW.topic].sends_navigation:
+            said |= {report.message for report in bench.reports().values()}
+    assert any("no fix yet: ephemerides are coming in" in text for text in said)
+    assert not [text for text in said if "switch on" in text]
+
+
+def test_empty_measurements_and_a_pulled_cable_ask_for_no_setting():
+    bench, first = Bench(), epochs_of(quiet_drive(1))[0]
+    bench.play(epoch_messages([first.select(np.zeros(len(first), bool))]))
+    assert bench.reports()["input"].message.endswith("view of the sky")
+    bench.now_s += 10
+    assert bench.reports()["input"].message.endswith("check the cable")
+
+
+@pytest.mark.parametrize("how", ["one epoch", "a few epochs", "the ranges under new times"])
+def test_a_stuck_input_is_stale_until_it_moves_again(how):
+    drive, bench = quiet_drive(4, rate_hz=5), Bench()
+    epochs, messages = epochs_of(drive), byte_messages(drive)
+    bench.play(messages[:10], step_s=0.2)
+    stuck = {
+        "one epoch": [epochs[9]] * 24,
+        "a few epochs": epochs[7:10] * 8,
+        "the ranges under new times": [
+            replace(epochs[9], time_ns=epochs[9].time_ns + n * 10**7) for n in range(1, 19)
+        ],
+    }[how]
+    assert bench.play(epoch_messages(stuck), step_s=0.2) == []
+    assert {report.level for report in bench.reports().values()} == {Level.STALE}
+    assert_report(bench.reports()["input"], Level.STALE, "is stuck", "restart the driver")
+    assert bench.reports()["input"].values["dropped_epochs"] == len(stuck)
+    assert None not in bench.solutions(messages[10:], step_s=0.2)
+    assert bench.reports()["input"].level == Level.OK
+
+
+def test_a_second_receiver_takes_over_from_a_stuck_one():
+    here, there, bench = byte_messages(quiet_drive(2)), quiet_drive(9), Bench([RAW, SECOND])
+    bench.play(here)
+    for message in byte_messages(there):
+        bench.play(here[-1:])
+        bench.play([message], SECOND, 0)
+    assert_report(bench.reports()["input"], Level.OK, "receiving /second")
+
+
+def test_a_stuck_base_is_not_healthy():
+    drive, bench = quiet_drive(12, bands=2), Bench(max_correction_age_s=4)
+    base = drive.base()
+    corrections = byte_messages(base, "rtcm")
+    bench.play([byte_message(START_NS, position(1, base.station.position_ecef_m))], RTCM, 0)
+    levels = []
+    for rover, correction in zip(byte_messages(drive), corrections[:4] + corrections[3:4] * 8, strict=True):
+        bench.play([correction], RTCM, 0)
+        bench.play([rover])
+        levels.append(bench.reports()["corrections"].level)
+    assert (levels[3], levels[-1]) == (Level.OK, Level.WARN)
+
+
+def test_a_node_that_is_behind_solves_the_newest_epoch_with_what_the_skipped_ones_held(monkeypatch):
+    drive, bench, stepped = quiet_drive(8), Bench(), []
+    epochs, step = epochs_of(drive), bench.pipeline.navigator.step
+    monkeypatch.setattr(bench.pipeline.navigator, "step", lambda each: stepped.append(each) or step(each))
+    rows = np.arange(len(epochs[0]))
+    epochs[5] = epochs[5].select(rows != 5)  # so this one's flag has to wait
+    first, *others = epoch_messages(epochs)
+    waiting = [first, byte_messages(drive)[0], *others[:5]]
+    instant = Instant(bench.start_ns, 0.0)
+    (output,) = bench.pipeline.feed_all([(RAW, each.cdr) for each in waiting], instant, lambda: True)
+    assert abs(output.solution.time_ns - epochs[5].time_ns) < SECOND_NS // 10
+    assert_report(bench.reports()["timing"], Level.WARN, "old epochs are skipped")
+    assert bench.reports()["timing"].values["skipped_epochs"] == 5
+
+    # The skipped first epoch flags every signal.
+    bench.play(others[5:])
+    flags = [each.lost_lock for each in stepped if isinstance(each, Epoch)]
+    assert flags[0].all() and flags[1].tolist() == (rows == 5).tolist() and not flags[2].any()
+    bench.now_s += 10
+    bench.play(byte_messages(quiet_drive(9))[-1:])
+    assert bench.reports()["timing"].level == Level.OK
+
+
+def test_a_slip_in_a_skipped_epoch_flags_that_signal_alone():
+    drive, bench = quiet_drive(6), Bench()
+    epochs = epochs_of(drive)
+    slipped = np.arange(len(epochs[0])) == 2
+    bench.pipeline.skipped.add(replace(epochs[3], lost_lock=slipped), 0.0)
+    assert bench.pipeline.skipped.with_their_slips(epochs[4]).lost_lock.tolist() == slipped.tolist()
+    assert not bench.pipeline.skipped.with_their_slips(epochs[5]).lost_lock.any()
+
+
+def test_the_clocks_offset_is_given_and_gnss_time_warns_of_a_host_that_is_not_synchronised():
+    for offset_s, level in [(0.04, Level.OK), (-3, Level.WARN), (18, Level.WARN)]:
+        bench = Bench(stamp_source="gnss_time")
+        bench.start_ns += round((offset_s - 1) * SECOND_NS)
+        output = bench.play(byte_messages(quiet_drive(3)))[-1]
+        assert output.stamp_ns == to_unix(output.solution.time_ns)
+        assert_report(bench.reports()["timing"], level)
+        assert bench.reports()["timing"].values["clock_offset_s"] == pytest.approx(offset_s, abs=0.002)
+
+
+def test_each_kind_of_internal_error_is_traced_once_and_costs_no_other_message(monkeypatch, caplog):
+    messages, bench = byte_messages(quiet_drive(4)), Bench()
+    monkeypatch.setattr(bench.pipeline.corrections.decoder, "feed", lambda *_: {}["first"])
+    waiting = [pair for each in messages for pair in [(RTCM, each.cdr), (RAW, each.cdr)]]
+    assert len(list(bench.pipeline.feed_all(waiting, Instant(bench.start_ns, 0.0)))) == 4
+    assert (caplog.text.count("a message on /rtcm is lost"), caplog.text.count("Traceback")) == (4, 1)
+    monkeypatch.setattr(bench.pipeline.corrections.decoder, "feed", lambda *_: {}["second"])
+    bench.play(messages, RTCM)
+    assert caplog.text.count("Traceback") == 2 and "test_pipeline.py" in caplog.records[0].message

@@ -20,6 +20,10 @@ logger = logging.getLogger(__name__)
 
 _SUPPLY = "set navigation_files, or publish an RTCM stream with ephemerides on rtcm"
 _RAW_MESSAGES = "switch on the receiver's raw measurements (UBX RXM-RAWX, SBF MeasEpoch, RANGE or RTCM MSM)"
+_COMING_IN = "ephemerides are coming in, which takes about 30 s under an open sky"
+# Of the ROS clock less UTC, on a host that is synchronised: the delay of the receiver and its line.
+_SYNCHRONISED_S = -0.02, 1.0
+_SKIP_MEMORY_S = 10.0
 _REPORTS_BEFORE_LOGGING = 3  # start-up and single epochs are not worth a line
 
 
@@ -56,6 +60,7 @@ class Diagnosis:
     now_s: float
     latencies_s: Sequence[float] = ()  # from a message's arrival to its last output
     lacks_clock: bool = False
+    transform: Report | None = None
 
     def reports(self) -> dict[str, Report]:
         derived = {
@@ -64,11 +69,12 @@ class Diagnosis:
             "integrity": self._integrity(),
             "corrections": self._corrections(),
             "timing": self._timing(),
+            **({"transform": self.transform} if self.transform else {}),
         }
         rover = self.pipeline.rover
         if not (rover and rover.epochs.is_alive(self.now_s)):
             for report in derived.values():
-                report.level, report.message = Level.STALE, "no measurements arrive: see input"
+                report.level, report.message = Level.STALE, "no new measurements arrive: see input"
         return {"input": self._input(), **derived}
 
     def _input(self) -> Report:
@@ -79,7 +85,7 @@ class Diagnosis:
             "rate_hz": rover and rover.epochs.rate_hz,
             "age_s": rover and rover.epochs.age_s(self.now_s),
             "epochs": health.epochs,
-            "dropped_epochs": health.dropped_epochs,
+            "dropped_epochs": sum(source.repeats.count for source in self.pipeline.receivers.values()),
             "restarts": health.restarts,
             **_decoder_counts(list(self.pipeline.receivers.values())),
         }
@@ -91,7 +97,7 @@ class Diagnosis:
             problems = [self._why_no_epochs(source) for source in receivers] + self.plan.rover_notes
             return Level.WARN, ". Also, ".join(problems if receivers else [self._no_publisher()])
         if not rover.epochs.is_alive(self.now_s):
-            since = f"the last epoch came {rover.epochs.age_s(self.now_s):.0f} s ago"
+            since = f"the last epoch came {rover.epochs.age_s(self.now_s) or 0:.0f} s ago"
             return Level.STALE, "; ".join([since, self._why_no_epochs(rover), *self.plan.rover_notes])
         for other in receivers:
             if other is not rover and other.epochs.is_alive(self.now_s):
@@ -106,21 +112,30 @@ class Diagnosis:
             return f"no publisher of raw measurements is in use: {'; '.join(self.plan.rover_notes)}"
         settings = [f"{driver.name}: {driver.switch_on}" for driver in drivers_named(self.config.driver)]
         ways = "; ".join([*settings, "raw: publish the receiver's bytes on gnss/raw"])
-        return f"no publisher of raw measurements: start the driver in the node's namespace ({ways})"
+        return (
+            "no publisher of raw measurements: launch with port:=DEVICE, or start the driver in the node's "
+            f"namespace ({ways})"
+        )
 
     def _why_no_epochs(self, source: Source) -> str:
         state, remedy = source.decoder.source, source.driver.switch_on if source.driver else _RAW_MESSAGES
         if source.topic not in self.plan.published:
             return f"{source.topic} has no publisher any more: restart the driver"
         if not source.messages.is_alive(self.now_s):
-            return f"{source.topic} has a publisher, but it is silent: check the cable, and {remedy}"
+            advice = "" if source.sends_measurements else f", and {remedy}"
+            return f"{source.topic} has a publisher, but it is silent: check the cable{advice}"
+        if source.repeats.is_alive(self.now_s):
+            return (
+                f"{source.topic} is stuck, and repeats old measurements: restart the driver or the receiver"
+            )
         if not (state.decoded or state.unsupported or state.undated):
             if source.driver:
                 return f"the messages on {source.topic} cannot be decoded: check the driver's version"
             return f"{source.topic} is not UBX, SBF, NovAtel or RTCM 3: check the baud rate, and {remedy}"
         if state.undated and state.near_ns is None:
             return f"nothing tells the week of {source.topic}: set the computer's clock, or navigation_files"
-        return f"{source.topic} holds no measurements: give the antenna a view of the sky, and {remedy}"
+        advice = "" if source.sends_measurements else f", and {remedy}"
+        return f"{source.topic} holds no measurements: give the antenna a view of the sky{advice}"
 
     def _ephemerides(self) -> Report:
         health, rover = self.pipeline.navigator.health, self.pipeline.rover
@@ -145,6 +160,9 @@ class Diagnosis:
             "horizontal_sigma_m": None if covariance_m2 is None else math.sqrt(covariance_m2[:2, :2].trace()),
             "vertical_sigma_m": None if covariance_m2 is None else math.sqrt(covariance_m2[2, 2]),
         }
+        lacking = health.satellites_without_ephemeris
+        if solution is None and 2 * lacking > health.satellites_tracked and self._is_cold_start():
+            return Report(Level.WARN, f"no fix yet: {_COMING_IN}", values)
         if solution is None:
             return Report(Level.WARN, f"no fix: {health.reason or 'the filter starts anew'}", values)
         if solution.status == Status.COASTING:
@@ -154,6 +172,9 @@ class Diagnosis:
         if health.ppp_reason:
             return Report(Level.WARN, f"{solution.status.value}, no PPP: {health.ppp_reason}", values)
         return Report(Level.OK, solution.status.value, values)
+
+    def _is_cold_start(self) -> bool:
+        return self.pipeline.rover is not None and self.pipeline.rover.sends_navigation
 
     def _integrity(self) -> Report:
         solution, counts = self.pipeline.solution, self.pipeline.fault_counts
@@ -208,16 +229,26 @@ class Diagnosis:
         return level, "; ".join([f"no RTK: no corrections on {source.topic}", *self.plan.correction_notes])
 
     def _timing(self) -> Report:
-        latencies_s, rover = self.latencies_s, self.pipeline.rover
+        latencies_s, rover, skips = self.latencies_s, self.pipeline.rover, self.pipeline.skipped.pulse
+        offset_s = None if self.pipeline.clock_offset_ns is None else self.pipeline.clock_offset_ns / 1e9
         values = {
             "latency_ms": 1e3 * statistics.median(latencies_s) if latencies_s else None,
             "max_latency_ms": 1e3 * max(latencies_s) if latencies_s else None,
+            "skipped_epochs": skips.count,
+            "stamp_source": self.config.stamp_source,
+            "clock_offset_s": offset_s,
         }
         if self.lacks_clock:
             advice = "play the bag with its clock, or set use_sim_time to false"
             return Report(Level.WARN, f"use_sim_time is set, but no /clock arrives: {advice}", values)
+        earliest_s, latest_s = _SYNCHRONISED_S
+        if self.config.stamp_source == "gnss_time" and offset_s and not earliest_s < offset_s < latest_s:
+            advice = "synchronise it, or set stamp_source to measurement"
+            return Report(Level.WARN, f"the ROS clock is {offset_s:+.2f} s from UTC: {advice}", values)
+        advice = "lower the receiver's rate, or use fewer systems or bands"
+        if (age_s := skips.age_s(self.now_s)) is not None and age_s < _SKIP_MEMORY_S:
+            return Report(Level.WARN, f"old epochs are skipped, to keep up with the input: {advice}", values)
         if rover and latencies_s and statistics.median(latencies_s) * (rover.epochs.rate_hz or 0) > 0.9:
-            advice = "lower the receiver's rate, or use fewer systems or bands"
             return Report(Level.WARN, f"epochs arrive as fast as they are solved: {advice}", values)
         return Report(Level.OK, "keeping up with the input", values)
 
@@ -252,6 +283,8 @@ def _decoder_counts(sources: list[Source]) -> dict[str, int]:
 
 def _remedy(rover: Source | None) -> str:
     driver = rover.driver if rover else None
+    if rover and rover.sends_navigation:
+        return _COMING_IN
     if driver and not driver.sends_ephemerides:
         return f"{driver.name} sends none, so {_SUPPLY}"
     switch_on = driver.switch_on if driver else "switch on the receiver's navigation messages"

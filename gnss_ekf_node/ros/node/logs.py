@@ -3,10 +3,21 @@
 import logging
 import re
 import time
+import traceback
 from typing import Any
 
 REPEAT_S = 30.0
 _MAX_KINDS = 256
+_traced: set[tuple[type, str, int | None]] = set()  # bounded by the lines of code
+
+
+def log_internal_error(consequence: str, error: Exception) -> None:
+    """With its traceback the first time. A kind is the error's class and the line that raised it."""
+    raiser = traceback.extract_tb(error.__traceback__)[-1]
+    kind = type(error), raiser.filename, raiser.lineno
+    details = "" if kind in _traced else "\n" + "".join(traceback.format_exception(error)).rstrip()
+    _traced.add(kind)
+    logging.getLogger(__name__).error("%s, after an internal error: %r%s", consequence, error, details)
 
 
 def kind_of(text: str) -> str:
@@ -25,7 +36,7 @@ class RosLogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text, now_s = record.getMessage(), time.monotonic()
         kind = kind_of(text)
-        if kind in self._logged_s and now_s - self._logged_s[kind] < REPEAT_S:
+        if now_s - self._logged_s.get(kind, -REPEAT_S) < REPEAT_S and "\n" not in text:  # a traceback
             return
         if len(self._logged_s) >= _MAX_KINDS:
             self._logged_s.clear()

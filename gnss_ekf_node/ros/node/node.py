@@ -19,12 +19,15 @@ from ..context import start_error
 from ..endpoints import publish_on
 from ..progress import Progress
 from . import logs, messages
+from .antenna_frame import AntennaFrame
 from .arguments import Arguments
+from .backlog import CATCH_UP_S
 from .diagnostics import Announcer, Diagnosis
 from .discovery import Feed
 from .outputs import Outputs
 from .parameters import SIM_TIME, ConfiguredNode
 from .pipeline import Pipeline
+from .stamps import Instant
 from .subscriptions import Subscriptions
 
 logger = logging.getLogger(__name__)
@@ -45,6 +48,7 @@ class GnssEkfNode(ConfiguredNode):
         self.pipeline = Pipeline(self.config, self.resolve_topic_name(CORRECTION_TOPIC))
         self._inputs = Subscriptions(self, self.config.driver, self._receive)
         self._outputs = Outputs(self)
+        self._antenna = AntennaFrame(self)
         self._diagnostics = publish_on(self, DiagnosticArray, topics.DIAGNOSTICS)
         self._serve(topics.RESET, self._reset)
         self._serve(topics.SET_DATUM, self._set_datum)
@@ -66,16 +70,21 @@ class GnssEkfNode(ConfiguredNode):
         if "datum" in names:
             self._outputs.reset_datum()
 
-    def _receive(self, feed: Feed, cdr: bytes) -> None:
+    def _receive(self, waiting: list[tuple[Feed, bytes]]) -> None:
+        def is_behind() -> bool:  # never in lock step, where the player waits for us
+            return time.monotonic() - start_s > CATCH_UP_S and not self._progress.get_subscription_count()
+
         with _surviving():
-            start_s, clock_ns = time.monotonic(), self.get_clock().now().nanoseconds
-            for stamp_ns, solution in self.pipeline.feed(feed, cdr, clock_ns, start_s):
+            start_s, clock = time.monotonic(), self.get_clock()
+            instant = Instant(clock.now().nanoseconds, start_s, clock.ros_time_is_active)
+            for stamp_ns, solution in self.pipeline.feed_all(waiting, instant, is_behind):
                 self._outputs.publish(solution, stamp_ns, self.pipeline.navigator.leap_seconds)
                 self._latencies_s.append(time.monotonic() - start_s)
                 if solution and solution.status != self._status:
                     logger.info("%s fix on %d satellites", solution.status.value, len(solution.satellites))
                 self._status = solution.status if solution else None
-        self._consumed[feed.topic] += 1
+        for feed, _ in waiting:
+            self._consumed[feed.topic] += 1
         self._tell_progress()
 
     def _tell_progress(self) -> None:
@@ -101,14 +110,24 @@ class GnssEkfNode(ConfiguredNode):
                 time.monotonic(),
                 self._latencies_s,
                 lacks_clock,
+                self._antenna.report(),
             ).reports()
             name, stamp = self.get_fully_qualified_name().lstrip("/"), messages.time_message(clock_ns)
             self._diagnostics.publish(messages.diagnostics(reports, name, stamp, self.config.frame_id))
             self._announcer.announce(reports)
+            leap_s = self.pipeline.navigator.leap_seconds
+            self._outputs.caster.publish(self._has_fix(), leap_s, self.config.frame_id)
+
+    def _has_fix(self) -> bool:
+        solution, rover = self.pipeline.solution, self.pipeline.rover
+        is_fresh = rover is not None and rover.epochs.is_alive(time.monotonic())
+        return is_fresh and solution is not None and solution.status != Status.COASTING
 
     def _serve(self, name: str, action: Callable[[], tuple[bool, str]]) -> None:
         def answer(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-            response.success, response.message = action()
+            response.message = "an internal error: see the node's log"
+            with _surviving():
+                response.success, response.message = action()
             logger.info("%s: %s", name, response.message)
             return response
 
@@ -119,9 +138,7 @@ class GnssEkfNode(ConfiguredNode):
         return True, "the filter starts anew at the next epoch; the ephemerides and the datum stay"
 
     def _set_datum(self) -> tuple[bool, str]:
-        solution, rover = self.pipeline.solution, self.pipeline.rover
-        is_fresh = rover is not None and rover.epochs.is_alive(time.monotonic())
-        if solution is None or solution.status == Status.COASTING or not is_fresh:
+        if (solution := self.pipeline.solution) is None or not self._has_fix():
             return False, "there is no fix now: wait for one, or give coordinates in the parameter datum"
         self._outputs.set_datum(solution.site)
         coordinates = f"{solution.latitude_deg:.9f}, {solution.longitude_deg:.9f}, {solution.height_m:.4f}"
@@ -139,4 +156,4 @@ def _surviving() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        logger.error("carrying on after an internal error: %r", error)
+        logs.log_internal_error("carrying on", error)

@@ -1,14 +1,19 @@
 """The publishers of each epoch, and the datum that they share."""
 
+from contextlib import suppress
+
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, TimeReference
 
+from ...errors import InputError
 from ...gnss.frames import Site
 from ...positioning.solution import Solution, Status
 from .. import topics
-from ..endpoints import publish_on
-from . import messages
+from ..endpoints import message_class, publish_on
+from . import extended_fix, messages
+from .caster_position import CasterPosition
 from .local_frame import LocalState, site_at
 from .parameters import ConfiguredNode
 
@@ -21,6 +26,11 @@ class Outputs:
         self._velocity = publish_on(node, TwistWithCovarianceStamped, topics.VELOCITY)
         self._time_reference = publish_on(node, TimeReference, topics.TIME_REFERENCE)
         self._datum = publish_on(node, NavSatFix, topics.DATUM, latched=True)
+        self._extended = None
+        with suppress(InputError):  # gps_msgs is optional
+            kind = message_class(extended_fix.TYPE, topics.EXTENDED_FIX)
+            self._extended = publish_on(node, kind, topics.EXTENDED_FIX)
+        self.caster = CasterPosition(node)
         self._messages = messages.EpochMessages()
         self.datum: Site | None = None
         self.fixes = self.positions = 0
@@ -39,10 +49,16 @@ class Outputs:
 
     def publish(self, solution: Solution | None, stamp_ns: int, leap_s: int | None) -> None:
         config, stamp = self._node.config, messages.time_message(stamp_ns)
-        self._fix.publish(self._messages.fix(solution, stamp, config.frame_id))
+        self._fix.publish(fix := self._messages.fix(solution, stamp, config.frame_id))
         self.fixes += 1
-        if solution is None:
-            return
+        if solution is not None:
+            self._publish_position(solution, stamp, leap_s)
+        if self._extended and self._extended.get_subscription_count():
+            self._extended.publish(extended_fix.extended_fix(self._extended.msg_type, fix, solution, leap_s))
+
+    def _publish_position(self, solution: Solution, stamp: Time, leap_s: int | None) -> None:
+        config = self._node.config
+        self.caster.note(solution)
         is_measured = solution.status != Status.COASTING
         if self.datum is None and is_measured:
             self.set_datum(solution.site)

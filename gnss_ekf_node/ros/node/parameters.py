@@ -42,12 +42,23 @@ class ConfiguredNode(Node):
         super().set_parameters_atomically([_typed(name, self.config) for name in PARAMETERS])
         for name in PARAMETERS:
             self.set_descriptor(name, _descriptor(name))
+        self.add_on_set_parameters_callback(self._apply)
 
     def reconfigure(self, names: list[str]) -> None:
         """Called after these parameters were set."""
 
+    def _apply(self, parameters: list[RosParameter]) -> SetParametersResult:
+        values = {each.name: each.value for each in parameters if each.name in PARAMETERS}
+        try:
+            self.config = self._updated(values)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if values:
+            self.reconfigure(list(values))
+        return SetParametersResult(successful=True)
+
     def set_parameters_atomically(self, parameter_list: list[RosParameter]) -> SetParametersResult:
-        """The parameter services end here. rclpy's callbacks come too late to forgive `15` for `15.0`."""
+        """Tidies a request, such as `15` for `15.0`. Humble has no callback before rclpy's own checks."""
         theirs = [parameter for parameter in parameter_list if is_ros_owned(parameter.name)]
         values = {each.name: each.value for each in parameter_list if not is_ros_owned(each.name)}
         try:
@@ -60,11 +71,7 @@ class ConfiguredNode(Node):
         tuned = [name for name in values if PARAMETERS[name].tunable]
         if not (theirs or tuned):
             return SetParametersResult(successful=True)
-        result = super().set_parameters_atomically(theirs + [_typed(name, config) for name in tuned])
-        if result.successful and tuned:
-            self.config = config
-            self.reconfigure(tuned)
-        return result
+        return super().set_parameters_atomically(theirs + [_typed(name, config) for name in tuned])
 
     def _updated(self, values: dict[str, Any]) -> Config:
         for name in values:

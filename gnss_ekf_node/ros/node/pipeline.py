@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,17 @@ from ...config.parameters import Config
 from ...formats.drivers import LAYOUTS, CorrectionDecoder, DriverDecoder, driver_of
 from ...formats.files.cache import Cache, cache_path
 from ...gnss import gps_time
+from ...gnss.ephemeris import Ephemeris
 from ...gnss.epoch import Epoch
 from ...gnss.records import Broadcast, FromBase, Record
 from ...positioning.navigator import Navigator
 from ...positioning.solution import Fault, Solution
+from .backlog import SkippedEpochs
 from .discovery import Feed
 from .files import AncillaryFiles
+from .logs import log_internal_error
 from .source import Source
-from .stamps import Stamper
+from .stamps import Instant, Stamper
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +48,8 @@ class Pipeline:
         self.solution: Solution | None = None  # of the latest epoch
         self.fault_counts: Counter[str] = Counter()  # by satellite, or by kind for the receiver's own
         self.latest_faults: deque[Fault] = deque(maxlen=5)
+        self.skipped = SkippedEpochs()
+        self.clock_offset_ns: int | None = None  # the ROS clock less UTC, with the least delay in it
         self._time_ns: int | None = None
         self._stamper = Stamper()
         path = cache_path(config.ephemeris_cache)
@@ -64,22 +69,65 @@ class Pipeline:
 
     def feed(self, feed: Feed, cdr: bytes, clock_ns: int, now_s: float) -> Iterator[Output]:
         """One output for each of the rover's epochs, but for duplicate and late ones."""
-        is_correction = feed.source == self.corrections.topic
-        source = self.corrections if is_correction else self.receivers.get(feed.source)
-        if source is None:
-            return
+        return self.feed_all([(feed, cdr)], Instant(clock_ns, now_s))
+
+    def feed_all(
+        self,
+        messages: Iterable[tuple[Feed, bytes]],
+        instant: Instant,
+        is_behind: Callable[[], bool] = lambda: False,
+    ) -> Iterator[Output]:
+        """Messages that wait at one instant. Once `is_behind`, only the newest epoch is still solved."""
+        newest: Epoch | None = None
+        for epoch in self._rover_epochs(messages, instant):
+            if newest is not None:
+                assert self.rover
+                self.skipped.add(newest, instant.now_s)
+                self.rover.epochs.beat(instant.now_s)
+            if newest is not None or is_behind():
+                newest = epoch
+            else:
+                yield from self._output(epoch, instant.now_s)
+        if newest is not None:
+            yield from self._output(newest, instant.now_s)
+
+    def _rover_epochs(self, messages: Iterable[tuple[Feed, bytes]], instant: Instant) -> Iterator[Epoch]:
+        """Every other record goes to the navigator on the way."""
+        for feed, cdr in messages:
+            is_correction = feed.source == self.corrections.topic
+            source = self.corrections if is_correction else self.receivers.get(feed.source)
+            if source is not None:
+                try:
+                    yield from self._decode(source, feed, cdr, instant)
+                except Exception as error:  # which must not cost the messages behind it
+                    log_internal_error(f"a message on {feed.topic} is lost", error)
+
+    def _decode(self, source: Source, feed: Feed, cdr: bytes, instant: Instant) -> Iterator[Epoch]:
         if feed.topic == source.topic:
-            source.messages.beat(now_s)
+            source.messages.beat(instant.now_s)
         driver_ns = LAYOUTS.stamp_ns(feed.type_name, cdr)
-        source.decoder.source.hint_ns = self._hint_ns(source, driver_ns, clock_ns)
+        source.decoder.source.hint_ns = self._hint_ns(source, driver_ns, instant.clock_ns)
         records = source.decoder.feed(feed.type_name, cdr)
         last_ns = next((record.time_ns for record in reversed(records) if isinstance(record, Epoch)), 0)
         for record in records:
             if not isinstance(record, Epoch):
-                self._take(record, source, now_s)
-            elif self._admits(record, source, now_s) and self._solve(record):
-                stamp_ns = self._stamper.stamp_ns(clock_ns, driver_ns, last_ns - record.time_ns)
-                yield Output(stamp_ns, self.solution)
+                self._take(record, source, instant.now_s)
+            elif self._admits(record, source, instant.now_s):
+                if last_ns:
+                    self._stamper.arrive(last_ns, instant, driver_ns)
+                    last_ns = 0  # once for each message
+                yield record
+
+    def _output(self, epoch: Epoch, now_s: float) -> Iterator[Output]:
+        assert self.rover
+        if not self._solve(self.skipped.with_their_slips(epoch)):
+            self.rover.repeats.beat(now_s)
+            return
+        self.rover.epochs.beat(now_s)
+        time_ns = self.solution.time_ns if self.solution else epoch.time_ns
+        utc_ns = gps_time.to_unix(time_ns, self.navigator.leap_seconds)
+        self.clock_offset_ns = self._stamper.on_ros_clock_ns(epoch.time_ns) - utc_ns
+        yield Output(self._stamper.stamp_ns(epoch.time_ns, utc_ns, self.navigator.config), self.solution)
 
     def reset(self) -> None:
         self.navigator.reset()
@@ -99,6 +147,7 @@ class Pipeline:
     def _take(self, record: Record, source: Source, now_s: float) -> None:
         if isinstance(record, Broadcast):
             source.broadcasts += 1
+            source.ephemerides += isinstance(record, Ephemeris)
         elif isinstance(record, FromBase):
             if isinstance(record.record, Epoch):
                 source.epochs.beat(now_s)
@@ -108,15 +157,19 @@ class Pipeline:
 
     def _admits(self, epoch: Epoch, source: Source, now_s: float) -> bool:
         """One receiver at a time: the first to give an epoch, until it falls silent."""
-        source.epochs.beat(now_s)
-        source.last_time_ns = epoch.time_ns
+        if source.is_repeat(epoch):
+            source.repeats.beat(now_s)
+            return False
         if self.rover not in (None, source):
             assert self.rover
             if self.rover.epochs.is_alive(now_s):
+                source.epochs.beat(now_s)
                 return False
             logger.warning("%s fell silent: starting anew on %s", self.rover.topic, source.topic)
             self.reset()
-        self.rover = source
+        if self.rover is not source:
+            self.rover = source
+            self._stamper.forget_delays()
         return True
 
     def _solve(self, epoch: Epoch) -> bool:
@@ -128,7 +181,7 @@ class Pipeline:
             if solution is not None and not _is_finite(solution):
                 raise ArithmeticError("the solution is not finite")
         except Exception as error:  # no epoch may end the node, nor leave half an update behind
-            logger.error("the filter starts anew, after an internal error: %r", error)
+            log_internal_error("the filter starts anew", error)
             self.reset()
             return True
         if self.navigator.health.dropped_epochs > dropped:

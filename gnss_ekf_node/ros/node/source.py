@@ -1,13 +1,20 @@
 """One input of the node: its decoder, and how its messages have been arriving."""
 
+import re
 import statistics
 from collections import deque
 from itertools import pairwise
 
+import numpy as np
+
 from ...formats.drivers import Driver, DriverDecoder
+from ...gnss.epoch import Epoch
 
 MIN_SILENCE_S = 3.0
 _SILENT_INTERVALS = 3
+# Of the names under which the decoders count their messages.
+_MEASUREMENTS = re.compile(r"RAWX|MeasEpoch|RANGE|RTCM 1(0[7-9]|1[0-2])\d|GnssMeasMsg")
+_SUBFRAMES = re.compile(r"SFRBX|SBF \w+Raw")
 
 
 class Pulse:
@@ -44,6 +51,26 @@ class Source:
     def __init__(self, topic: str, driver: Driver | None, decoder: DriverDecoder) -> None:
         self.topic, self.driver, self.decoder = topic, driver, decoder
         self.messages = Pulse()  # on `topic` itself
-        self.epochs = Pulse()
+        self.epochs = Pulse()  # those that bring something new
+        self.repeats = Pulse()  # the others, as from a stuck driver
         self.broadcasts = 0  # ephemerides and the like
+        self.ephemerides = 0
         self.last_time_ns: int | None = None  # of its latest epoch
+        self._ranges = b""
+
+    @property
+    def sends_measurements(self) -> bool:
+        """Even if they are empty, as in a cold start."""
+        return any(map(_MEASUREMENTS.search, self.decoder.source.decoded))
+
+    @property
+    def sends_navigation(self) -> bool:
+        return bool(self.ephemerides) or any(map(_SUBFRAMES.search, self.decoder.source.decoded))
+
+    def is_repeat(self, epoch: Epoch) -> bool:
+        """Whether it has the time of the epoch before, or its very ranges under a new time."""
+        ranges = epoch.pseudorange_m.tobytes()
+        is_frozen = ranges == self._ranges and bool(np.isfinite(epoch.pseudorange_m).any())
+        is_repeat = is_frozen or epoch.time_ns == self.last_time_ns
+        self.last_time_ns, self._ranges = epoch.time_ns, ranges
+        return is_repeat

@@ -10,7 +10,7 @@ from rclpy.subscription import Subscription
 from ...errors import InputError
 from ...formats.drivers import driver_of
 from ...formats.drivers.byte_stream import CORRECTION_TOPIC, RAW_TOPIC
-from ..endpoints import message_class, subscribe_to
+from ..endpoints import message_class, subscribe_to, take_waiting
 from ..topics import NODE_NAME
 from .discovery import Feed, Place, Plan, Publication, make_plan
 
@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 
 class Subscriptions:
-    def __init__(self, node: Node, driver: str, receive: Callable[[Feed, bytes], None]) -> None:
+    def __init__(self, node: Node, driver: str, receive: Callable[[list[tuple[Feed, bytes]]], None]) -> None:
         self._node, self._driver, self._receive = node, driver, receive
         self._open: dict[Feed, Subscription] = {}
         self._seen: tuple[list[Publication], set[str]] | None = None
@@ -48,7 +48,7 @@ class Subscriptions:
             kind = message_class(feed.type_name, feed.topic)
             # As CDR: turning nested arrays into Python objects would cost more than the filter does.
             self._open[feed] = subscribe_to(
-                self._node, kind, feed.topic, lambda cdr: self._receive(feed, cdr), feed.reliable, raw=True
+                self._node, kind, feed.topic, lambda cdr: self._take(feed, cdr), feed.reliable, raw=True
             )
         except (InputError, RuntimeError) as error:
             is_correction = feed.source == self._byte_topics[1]
@@ -58,6 +58,17 @@ class Subscriptions:
             return
         reliability = "reliable" if feed.reliable else "best effort"
         logger.info("listening to %s (%s, %s)", feed.topic, feed.type_name, reliability)
+
+    def _take(self, feed: Feed, cdr: bytes) -> None:
+        """With all that waits behind it, in the order of arrival, so that the node sees how far it lags."""
+        if feed not in self._open:  # closed since the executor took it
+            return
+        waiting = [(feed, *each) for each in take_waiting(self._open[feed])]
+        if waiting:
+            others = (other for other in self._open if other != feed)
+            waiting += [(other, *each) for other in others for each in take_waiting(self._open[other])]
+            waiting.sort(key=lambda each: each[2])
+        self._receive([(feed, cdr), *(each[:2] for each in waiting)])
 
     def _publications(self) -> list[Publication]:
         return sorted(
