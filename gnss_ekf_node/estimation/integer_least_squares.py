@@ -1,7 +1,7 @@
 """The integer vectors nearest to a real one in the metric of its covariance: Teunissen's LAMBDA method.
 
 The covariance is kept as L diag(d) L', with L unit lower triangular, so that d[i] is the variance of entry
-i once the entries before it are known.
+i once the entries before it are known. Both stages do a bounded amount of work, in whole-array steps.
 """
 
 import math
@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-_WORTH_SWAPPING = 0.99
-_LARGEST_FACTOR = 4.0  # entries of L far from the diagonal matter only to rounding, so they may grow to this
+_WORTH_SWAPPING = 0.9
+_MOST_SWEEPS = 48
+_LARGEST_FACTOR = 30.0  # entries of L far from the diagonal matter only to rounding, so they may grow to this
+_PATHS = 128  # where a fix can be trusted, far fewer come within three times the best one's distance
 
 
 class Candidates(NamedTuple):
@@ -27,102 +29,88 @@ class Candidates(NamedTuple):
 class IntegerProblem:
     """A real vector with its covariance, decorrelated by a transformation that keeps integers integer."""
 
-    def __init__(self, mean: np.ndarray, covariance: np.ndarray) -> None:
-        """Raises LinAlgError unless the covariance is positive definite."""
-        order, lower, self.variances = _pivoted_factors(covariance)
-        self._lower, self.transformation = _decorrelate(lower, self.variances, np.eye(len(mean))[order])
+    def __init__(self, mean: np.ndarray, covariance: np.ndarray, start: np.ndarray | None = None) -> None:
+        """`start` is the transformation of a similar problem, from which decorrelation goes on.
+
+        Raises LinAlgError unless the covariance is positive definite.
+        """
+        root = np.linalg.cholesky(covariance)
+        if not math.isfinite(root.sum()):
+            raise np.linalg.LinAlgError("the covariance of the integers is not finite")
+        if start is None:
+            start = np.eye(len(mean))[_pivot_order(covariance)]
+        self.transformation, self._lower, self.variances = _decorrelate(root, start)
         self._whole = np.round(mean)
         self._mean = self.transformation @ (mean - self._whole)
 
     def success_rate(self, variance_factor: float = 1.0) -> float:
-        """The chance that rounding one entry after another is right. The search does at least as well."""
+        """The bootstrapped success rate: the chance that rounding one entry after another is right."""
         return math.prod(math.erf(1 / math.sqrt(8 * variance_factor * d)) for d in self.variances.tolist())
 
-    def search(self, max_steps: int = 20_000) -> Candidates | None:
-        """The two nearest integer vectors; None if so many steps do not settle them."""
-        nearest = _enumerate(self._mean, self._lower, self.variances.tolist(), max_steps)
-        if nearest is None:
-            return None
-        distances, vectors = zip(*nearest, strict=True)
-        best, second = self._whole + np.linalg.solve(self.transformation, np.array(vectors).T).T.round()
-        return Candidates(best, second, *distances)
+    def search(self) -> Candidates:
+        """The two nearest integer vectors. Breadth first: each level keeps its best paths, and tries the two
+        integers beside each one's conditional mean."""
+        count = len(self._mean)
+        centres, distances = self._mean[None], np.zeros(1)  # a path's levels so far hold its integers
+        for level, variance in enumerate(self.variances.tolist()):
+            above = centres[:, level] % 1.0
+            offsets = np.concatenate([above, above - 1.0])
+            distances = np.concatenate([distances, distances]) + offsets * offsets / variance
+            kept = distances.argsort(kind="stable")[: _PATHS if level < count - 1 else 2]
+            centres = centres.take(kept, 0, mode="wrap") - offsets[kept, None] * self._lower[:, level]
+            distances = distances[kept]
+        best, second = self._whole + np.linalg.solve(self.transformation, centres.round().T).T.round()
+        return Candidates(best, second, *distances.tolist())
 
 
-def _pivoted_factors(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The order, L and d when the best known entry always comes next, which saves most of the swaps."""
-    count = len(covariance)
-    left = covariance.diagonal().copy()
-    order, root = np.zeros(count, int), np.zeros((count, count))
-    for place in range(count):
-        pick = order[place] = left.argmin()
-        if not left[pick] > 0:
-            raise np.linalg.LinAlgError("the covariance of the integers is not positive definite")
-        root[:, place] = (covariance[pick] - root @ root[pick]) / math.sqrt(left[pick])
-        left -= root[:, place] ** 2
+def _pivot_order(covariance: np.ndarray) -> list[int]:
+    """The best known entry always comes next, which saves most of the swaps."""
+    left, root, order = covariance.diagonal().copy(), np.zeros(covariance.shape), []
+    for place in range(len(covariance)):
+        order.append(pick := int(left.argmin()))
+        column = root[:, place] = (covariance[pick] - root @ root[pick]) / math.sqrt(
+            max(left.item(pick), 1e-30)
+        )
+        left -= column * column
         left[pick] = np.inf
-    root = np.tril(root[order])
-    return order, root / root.diagonal(), root.diagonal() ** 2
+    return order
 
 
-def _decorrelate(
-    lower: np.ndarray, d: np.ndarray, transformation: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Swap neighbours until no swap makes the earlier one better known. `d` changes in place."""
-    count = len(d)
-    rows = np.hstack([lower, transformation])  # both change by the same row operations
-    k = 0
-    while k < count - 1:
-        factor = rows.item(k + 1, k)
-        if whole := round(factor):
-            rows[k + 1] -= whole * rows[k]
-            factor -= whole
-            if abs(rows[k + 1, : k + 1]).max() > _LARGEST_FACTOR:
-                for column in range(k - 1, -1, -1):
-                    rows[k + 1] -= round(rows.item(k + 1, column)) * rows[column]
-        first, second = d.item(k), d.item(k + 1)
-        new_first = second + factor**2 * first
-        if new_first >= _WORTH_SWAPPING * first:
-            k += 1
-            continue
-        share, new_factor = second / new_first, factor * first / new_first
-        d[k], d[k + 1] = new_first, share * first
-        rows[k : k + 2] = rows[k : k + 2][::-1]
-        rows[k:, k : k + 2] = rows[k:, k : k + 2] @ np.array([[new_factor, 1.0], [share, -factor]])
-        k = max(k - 1, 0)
-    return rows[:, :count], rows[:, count:]
+def _factors(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    triangle = np.linalg.cholesky(basis @ basis.T)
+    diagonal = triangle.diagonal()
+    return triangle / diagonal, diagonal * diagonal
 
 
-def _enumerate(
-    mean: np.ndarray, lower: np.ndarray, d: list[float], max_steps: int
-) -> list[tuple[float, list[int]]] | None:
-    """Depth first, each level outwards from its conditional mean, inside an ellipsoid that shrinks."""
-    count = len(d)
-    means, factors = mean.tolist(), [lower[level, :level] for level in range(count)]
-    residual = np.zeros(count)
-    centre, above = [0.0] * count, [0.0] * (count + 1)
-    value, stride = [0] * count, [0] * count
-    nearest: list[tuple[float, list[int]]] = []
-    radius, level, entering = math.inf, 0, True
-    for _ in range(max_steps):
-        if entering:
-            centre[level] = means[level] - float(factors[level].dot(residual[:level]))
-            value[level] = round(centre[level])
-            stride[level] = 1 if centre[level] > value[level] else -1
-        else:
-            value[level] += stride[level]
-            stride[level] = -stride[level] - (1 if stride[level] > 0 else -1)
-        offset = centre[level] - value[level]
-        distance = above[level] + offset * offset / d[level]
-        entering = distance < radius and level < count - 1
-        if entering:
-            residual[level] = offset
-            level += 1
-            above[level] = distance
-        elif distance < radius:
-            nearest = sorted([*nearest, (distance, value.copy())])[:2]
-            radius = nearest[1][0] if len(nearest) == 2 else math.inf
-        elif level:
-            level -= 1
-        else:
-            return nearest
-    return None
+def _size_reduction(lower: np.ndarray) -> np.ndarray:
+    """The integer Gauss transformations that bring every entry of L under a half."""
+    count = len(lower)
+    rows = np.concatenate([lower, np.eye(count)], axis=1)
+    for column in range(count - 2, -1, -1):
+        rows[column + 1 :] -= rows[column + 1 :, column, None].round() * rows[column]
+    return rows[:, count:]
+
+
+def _decorrelate(root: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The transformation, L and d, once no swap of neighbours makes the earlier one better known.
+
+    A sweep swaps all even pairs that gain by it, or all odd ones, at once.
+    """
+    count = len(root)
+    rows = np.concatenate([start @ root, start], axis=1)  # both halves change by the same row operations
+    for sweep in range(_MOST_SWEEPS + 1):
+        lower, d = _factors(rows[:, :count])
+        if abs(lower).max() > _LARGEST_FACTOR:
+            reduction = _size_reduction(lower)
+            rows, lower = reduction @ rows, reduction @ lower
+        factor = lower.diagonal(-1)
+        whole = factor.round()
+        first = (d[1:] < (_WORTH_SWAPPING - (factor - whole) ** 2) * d[:-1]).nonzero()[0]
+        if not len(first) or sweep == _MOST_SWEEPS:
+            break
+        in_turn = first[first % 2 == sweep % 2]
+        first = in_turn if len(in_turn) else first
+        earlier = rows[first]
+        rows[first] = rows[first + 1] - whole[first, None] * earlier
+        rows[first + 1] = earlier
+    return rows[:, count:], lower, d

@@ -37,14 +37,20 @@ def gauss_markov(
     return Transition(states, decay * filter.mean[states], decay, sigma * np.sqrt(1 - decay * decay))
 
 
-def redraw(states: np.ndarray, mean: np.ndarray | float, sigma: np.ndarray | float) -> Transition:
+def white_noise(states: np.ndarray, sigma: np.ndarray | float, mean: np.ndarray | float = 0.0) -> Transition:
     """These states start afresh, independent of all others."""
     zeros = np.zeros(len(states))
     return Transition(states, mean, zeros, zeros + sigma)
 
 
-def remember(filter: Filter, name: str, source: str) -> Transition:
-    """A block takes the value that another has before this step."""
+def clone(filter: Filter, name: str, source: str, sigma: float = 0.0) -> Transition:
+    """Stochastic cloning: a block takes the value that another has before this step."""
     inputs = filter.index(source)
-    noise_root = np.zeros((len(inputs), 0))
+    noise_root = np.full(len(inputs), sigma) if sigma else np.zeros((len(inputs), 0))
     return Transition(filter.index(name), filter.mean[inputs], np.ones(len(inputs)), noise_root, inputs)
+
+
+def inflate(filter: Filter, noise_root: np.ndarray) -> None:
+    """Covariance inflation: add G G', with G (n, q)."""
+    count = len(filter)
+    filter.predict(Transition(np.arange(count), filter.mean, np.ones(count), noise_root))

@@ -1,6 +1,7 @@
 """Detection and identification of faults from the innovations."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -96,12 +97,13 @@ class FaultTest:
         precision = np.einsum("ij,ij->j", effects, weighted)  # c' S^-1 c
         floor = np.maximum(_INDEPENDENT * precision, _ROUNDING * np.abs(weight.diagonal()) @ effects**2)
         found: list[int] = []
+        passed = False
         while freedom:
             projection = e @ weighted  # c' S^-1 e
             t_squared = projection**2 / np.where(precision > floor, precision, np.inf)
             largest = t_squared.item(t_squared.argmax()) if len(t_squared) else 0.0
             if not largest >= critical:
-                return found, False
+                return found, passed
             # Hypotheses that the data cannot tell apart tie. The last one wins, whatever the rounding.
             best = indices(t_squared >= largest * (1 - 1e-9)).item(-1)
             found.append(best)
@@ -113,5 +115,30 @@ class FaultTest:
             weighted = weighted - column[:, None] * overlap
             precision = precision - overlap**2
             if freedom and e @ weight @ e <= chi_square_threshold(self.false_alarm_probability, freedom):
-                break
+                passed, critical = True, self._local_critical
+                if critical == math.inf:
+                    break
         return found, True
+
+    @property
+    def _local_critical(self) -> float:
+        """What a hypothesis's squared statistic must exceed although the overall test passes."""
+        return math.inf
+
+
+@dataclass(frozen=True)
+class SlipTest(FaultTest):
+    """Among a hundred carriers one slip hardly shows in the overall test, so each is also tested alone."""
+
+    local_sigmas: float = 4.5
+
+    def overall(self, innovation: np.ndarray, weight: np.ndarray, free_states: int = 0) -> Findings:
+        findings = super().overall(innovation, weight, free_states)
+        if not findings.passed or findings.statistic < self._local_critical:
+            return findings
+        stands_out = (weight @ innovation) ** 2 > self._local_critical * weight.diagonal()
+        return replace(findings, passed=not stands_out.any())
+
+    @property
+    def _local_critical(self) -> float:
+        return self.local_sigmas**2

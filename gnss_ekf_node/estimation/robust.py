@@ -1,15 +1,18 @@
-"""Reweighting, for updates in which many measurements may be bad at once."""
+"""Iteratively reweighted least squares (IRLS), for updates in which many measurements may be bad at once.
+
+With Cauchy's weights, a measurement with the residual r enters with the variance sigma^2 + (r / k)^2.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import indices, inverse, solve
+from ..arrays import count_distinct, indices, inverse, solve
 from .distributions import chi_square_threshold, normal_threshold
 from .filter import Rows
-from .narrow import NarrowPrediction
-from .quality import FaultTest, Findings
+from .quality import FaultTest, Findings, SlipTest
+from .woodbury import WoodburyPrediction
 
 Inflation = Callable[[np.ndarray], np.ndarray]
 
@@ -54,17 +57,39 @@ class RobustFit(NamedTuple):
         threshold = chi_square_threshold(test.false_alarm_probability, len(self.residual))
         if self.statistic <= threshold:
             return Findings(self.statistic, threshold)
-        left_out_variance = 1 / self.weight.diagonal()
-        size = self.residual / self.weighed_variance * left_out_variance
-        size_variance = np.maximum(left_out_variance - self.weighed_variance, 0.0) + self.rows.variance
+        size, size_variance = self._left_out()
         found = indices(size**2 > normal_threshold(test.false_alarm_probability) ** 2 * size_variance)
         covariance = np.diag(size_variance[found])
         return Findings(self.statistic, threshold, True, found.tolist(), [], size[found], covariance)
 
+    def slips(self, test: SlipTest) -> np.ndarray:
+        """The rows that fail the slip test, each against the reweighted fit of the others."""
+        if self.statistic < test.local_sigmas**2:
+            return np.zeros(0, int)
+        size, size_variance = self._left_out()
+        return indices(size**2 > test.local_sigmas**2 * size_variance)
+
+    def _left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's residual if it had been left out, and the variance of that."""
+        variance = 1 / self.weight.diagonal()
+        size = self.residual / self.weighed_variance * variance
+        return size, np.maximum(variance - self.weighed_variance, 0.0) + self.rows.variance
+
+
+def has_consensus(source: np.ndarray, near: np.ndarray, enough: int = 6) -> bool:
+    """Whether so many sources have a row near the fit, or over twice as many as have none.
+
+    Indoors a receiver tracks noise, and some few of its false signals always fit by chance.
+    """
+    if np.count_nonzero(near) == len(near):
+        return True
+    agreeing = count_distinct(source[near])
+    return agreeing >= enough or agreeing > 2 * (count_distinct(source) - agreeing)
+
 
 def reweight(
     rows: Rows,
-    predicted: np.ndarray | NarrowPrediction,
+    predicted: np.ndarray | WoodburyPrediction,
     inflation: Inflation,
     iterations: int = 4,
     head_start: np.ndarray | float = 0.0,

@@ -2,25 +2,42 @@
 
 from dataclasses import dataclass, field
 
+from .reasons import Reason, Refusal, sentence
+
 
 @dataclass
 class RtkHealth:
-    reason: str = ""  # why there is no RTK, and what to do; empty while there is
+    refusal: Refusal | None = None
     correction_age_s: float | None = None
     baseline_m: float | None = None
     ratio: float | None = None
     fixed_ambiguities: int = 0
+
+    @property
+    def reason(self) -> str:
+        """Why there is no RTK, and what to do; empty while there is."""
+        return sentence(self.refusal)
 
 
 @dataclass
 class Health:
     """The state after the latest epoch, and counts since the navigator was made."""
 
-    reason: str = "no measurements have arrived"  # why there is no position; empty while there is
+    refusal: Refusal | None = field(default_factory=Reason.NO_MEASUREMENTS)
     satellites_tracked: int = 0
     satellites_without_ephemeris: int = 0
     epochs: int = 0
     dropped_epochs: int = 0  # duplicate or late: the only epochs that deserve no output at all
     restarts: int = 0
-    ppp_reason: str = ""  # why there is no PPP although it was asked for
+    ppp_refusal: Refusal | None = None
     rtk: RtkHealth = field(default_factory=RtkHealth)
+
+    @property
+    def reason(self) -> str:
+        """Why there is no position; empty while there is."""
+        return sentence(self.refusal)
+
+    @property
+    def ppp_reason(self) -> str:
+        """Why there is no PPP although it was asked for."""
+        return sentence(self.ppp_refusal)

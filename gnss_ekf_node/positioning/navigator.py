@@ -1,27 +1,45 @@
-"""The one way from measurements to solutions, for the node, a bag and a file alike."""
+"""The one way from measurements to solutions, for the node, a bag and a file alike.
+
+Which solver leads:
+
+1. The precise solver is RTK once a base has been heard, or PPP if that is the mode. Without one, the
+   standalone solver gives every solution.
+2. The standalone solver goes first, and its solution starts the precise solver and checks it.
+3. While the precise solver is converged, the standalone one rests.
+4. When the precise solver gives nothing, or nothing better, the standalone one carries the last precise
+   position on (`handover.py`). If it was resting, it first starts again from that position's epoch.
+"""
 
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import distinct
+from ..arrays import count_distinct, distinct
 from ..config.parameters import PARAMETERS, Config
 from ..errors import InputError
 from ..estimation.filter import Filter
 from ..gnss.epoch import Epoch
-from ..gnss.gps_time import SECOND_NS, WEEK_NS, describe
+from ..gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, describe
 from ..gnss.records import Broadcast, FromBase, Product, Record, Station
 from ..gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
-from .health import Health
+from .handover import Handover
+from .health import Health, RtkHealth
 from .integrity import protected
+from .observations.geometry import Observations
 from .observations.navigation_data import NavigationData, Signals
-from .reasons import no_fix_reason
-from .refiner import Context, Leader, Refiner
+from .reasons import Reason, Refusal
 from .solution import Solution
-from .standalone.supervisor import Standalone
+from .solver import Outcome, Solver
+from .standalone.snapshot import FEWEST_SATELLITES
+from .standalone.solver import StandaloneSolver
+from .standalone.tuning import StandaloneTuning
+
+if TYPE_CHECKING:
+    from .rtk.tuning import RtkTuning
 
 _log = logging.getLogger(__name__)
 # Epochs closer than this are one instant, as when a receiver sends it in two protocols.
@@ -33,22 +51,42 @@ _JUMP_BACK_NS = 3 * SECOND_NS
 class Navigator:
     """Turns records, in the order of their arrival, into solutions. It never looks ahead."""
 
-    def __init__(self, config: Config | None = None) -> None:
+    def __init__(
+        self,
+        config: Config | None = None,
+        *,
+        _standalone: StandaloneTuning | None = None,  # the tunings are for the benchmarks, and not public
+        _rtk: "RtkTuning | None" = None,
+    ) -> None:
         self.config = config or Config()
         self.health = Health()
         self.filter: Filter | None = None  # the one behind the latest solution
         self.on_new_filter: Callable[[Filter], None] | None = None
-        self._sky = NavigationData()
+        self._navigation = NavigationData()
         self._time_ns: int | None = None
         self._interval_ns = 0
-        self._standalone = Standalone(self.config, self.health, self._new_filter)
-        self._refiner = _refiner(self.config, Context(self._sky, self.health, self._new_filter))
-        self._leader = self._refiner if isinstance(self._refiner, Leader) else None
+        self._rover, self._rtk_tuning = Station(), _rtk
+        self._standalone = StandaloneSolver(self.config, _standalone or StandaloneTuning(), self._new_filter)
+        self._precise: Solver | None = None
+        self._handover = Handover()
+        self._rests_since: tuple[Observations, Solution] | None = None  # the latest converged epoch
+        if self.config.mode == "ppp":
+            from .ppp.solver import PppSolver
+
+            self._precise = PppSolver(self.config, self._navigation, self._new_filter)
+            self.health.ppp_refusal = Reason.NO_PRODUCTS()
+        elif self.config.mode != "standalone":
+            self.health.rtk.refusal = Reason.NO_CORRECTIONS()
 
     @property
     def leap_seconds(self) -> int | None:
         """GPS time minus UTC, once it has been broadcast."""
-        return self._sky.leap_seconds.gps_minus_utc_s if self._sky.leap_seconds else None
+        return self._navigation.leap_seconds.gps_minus_utc_s if self._navigation.leap_seconds else None
+
+    @property
+    def is_carrying(self) -> bool:
+        """Whether the latest solution was carried on from RTK or PPP, and so is not `filter`'s position."""
+        return self._handover.is_carrying
 
     def run(self, records: Iterable[Record]) -> Iterator[Solution]:
         """The solution of each epoch that has one."""
@@ -60,10 +98,14 @@ class Navigator:
         """Take any record. Only an epoch can give a solution; if it gives none, `health.reason` says why."""
         if isinstance(record, Epoch):
             return self._take_epoch(record)
-        if not isinstance(record, FromBase | Station):
-            self._sky.add(record)
-        if self._refiner and isinstance(record, FromBase | Station | Product):
-            self._refiner.add(record)
+        if isinstance(record, Station):
+            self._rover = record
+        elif isinstance(record, FromBase):
+            self._hear_base()
+        else:
+            self._navigation.add(record)
+        if self._precise and isinstance(record, FromBase | Station | Product):
+            self._precise.add(record)
         return None
 
     def reset(self) -> None:
@@ -78,12 +120,12 @@ class Navigator:
                 raise InputError(f"parameter {name} cannot change while the filter runs: restart to set it")
         self.config = config
         self._standalone.configure(config)
-        if self._refiner:
-            self._refiner.configure(config)
+        if self._precise:
+            self._precise.configure(config)
 
     def broadcast(self) -> list[Broadcast]:
         """The ephemerides, ionosphere and leap seconds of the latest epoch, for a warm start."""
-        return [] if self._time_ns is None else self._sky.broadcast(self._time_ns)
+        return [] if self._time_ns is None else self._navigation.broadcast(self._time_ns)
 
     def _new_filter(self) -> Filter:
         filter = Filter(self.config.filter_form)
@@ -91,17 +133,29 @@ class Navigator:
             self.on_new_filter(filter)
         return filter
 
+    def _hear_base(self) -> None:
+        if self.config.mode not in ("auto", "rtk"):
+            return
+        if self._precise is None:
+            from .rtk.solver import RtkSolver  # only now, so that a run without a base pays nothing for it
+
+            self._precise = RtkSolver(self.config, self._navigation, self._new_filter, self._rtk_tuning)
+            self._precise.add(self._rover)
+        if self.health.refusal:
+            self.health.rtk = RtkHealth(Reason.NO_ROVER_POSITION())
+
     def _restart(self) -> None:
         self.health.restarts += 1
-        self.health.reason = "the filter has been reset"
-        self.filter = None
-        self._standalone = Standalone(self.config, self.health, self._new_filter)
-        if self._refiner:
-            self._refiner.reset()
+        self.health.refusal = Reason.RESET()
+        self.filter, self._rests_since, self._handover = None, None, Handover()
+        self._standalone.reset()
+        if self._precise:
+            self._precise.reset()
+            self._report(Outcome(refusal=Reason.RESET()))
 
     def _take_epoch(self, epoch: Epoch) -> Solution | None:
         if epoch.time_ns < WEEK_NS:
-            self.health.reason = "the receiver does not know the time yet: give it a view of the sky"
+            self.health.refusal = Reason.NO_TIME()
             return None
         if not self._advance(epoch.time_ns):
             self.health.dropped_epochs += 1
@@ -131,52 +185,99 @@ class Navigator:
         config, health = self.config, self.health
         wanted = _of_systems(config.systems)[epoch.satellite]
         tracked = distinct(epoch.satellite[wanted])
-        usable = int(np.count_nonzero(self._sky.table.usable(tracked, epoch.time_ns)))
+        usable = int(np.count_nonzero(self._navigation.table.usable(tracked, epoch.time_ns)))
         health.satellites_tracked, health.satellites_without_ephemeris = len(tracked), len(tracked) - usable
         too_weak = (epoch.cn0_dbhz > 0) & (epoch.cn0_dbhz < config.cn0_mask_dbhz)
-        signals = self._sky.signals(epoch, wanted & ~too_weak)
+        observations = Observations(self._navigation.signals(epoch, wanted & ~too_weak))
 
-        solution, filter = self._best(signals)
+        if self._precise:
+            solution, refusal = self._lead(self._precise, observations)
+        else:
+            solution, refusal = self._step_standalone(observations)
         if solution is None:
-            health.reason = self._sky.lack_of_products(epoch.time_ns) or no_fix_reason(
-                epoch, signals, health, self._sky.store, config
-            )
+            health.refusal = self._lack_of_input(epoch, observations.signals) or refusal
             return None
-        health.reason, self.filter = "", filter
+        health.refusal = None
         if not math.isfinite(solution.height_m + solution.position_covariance_enu_m2.item(8)):
             raise np.linalg.LinAlgError("the solution is not finite")
         # The plain filter's covariance leaves out the errors that last, so it can promise nothing.
-        is_plain = config.estimator == "plain" and filter is self._standalone.filter
+        is_plain = config.estimator == "plain" and self.filter is self._standalone.filter
         return (
             protected(solution, config.integrity_risk)
             if config.fault_detection and not is_plain
             else solution
         )
 
-    def _best(self, signals: Signals) -> tuple[Solution | None, Filter | None]:
-        """The epoch's solution, and the filter behind it."""
-        led = self._leader.lead(signals) if self._leader else None
-        standalone = None if led and self._leader and self._leader.is_sure else self._standalone.step(signals)
-        if standalone is None:
-            return led, self._leader.filter if self._leader else None
-        if self._refiner and (refined := self._refiner.step(signals, standalone)):
-            return refined, self._refiner.filter
-        return standalone, self._standalone.filter
+    def _step_standalone(
+        self, observations: Observations, guide: Solution | None = None
+    ) -> tuple[Solution | None, Refusal | None]:
+        outcome = self._standalone.step(observations, guide)
+        self.health.restarts += outcome.has_restarted
+        self.filter = self._standalone.filter or self.filter
+        return outcome.solution, outcome.refusal
+
+    def _lead(self, solver: Solver, observations: Observations) -> tuple[Solution | None, Refusal | None]:
+        """The steps of the module's docstring. The refusal is the standalone solver's."""
+        standalone, refusal = (None, None) if self._rests_since else self._step_standalone(observations)
+        outcome = solver.step(observations, standalone)
+        if self._rests_since and not outcome.is_converged:
+            self._wake(*self._rests_since)
+            standalone, refusal = self._step_standalone(observations)
+        filter = self._standalone.filter
+        solution, is_precise = self._handover.choose(outcome.solution, outcome.refusal, standalone, filter)
+        self._rests_since = None
+        if solution and is_precise:
+            self.filter = solver.filter
+            if outcome.is_converged:
+                self._rests_since = observations, solution
+            elif standalone and filter:
+                self._handover.anchor(solution, standalone, filter)
+        elif outcome.solution:
+            poorer = Reason.PPP_POORER if self.config.mode == "ppp" else Reason.RTK_POORER
+            outcome = outcome._replace(
+                solution=None, refusal=outcome.refusal or poorer(), fixed_ambiguities=0
+            )
+        self._report(outcome)
+        return solution and self._handover.slewed(solution), refusal
+
+    def _wake(self, observations: Observations, precise: Solution) -> None:
+        self._standalone.reset()
+        standalone, _ = self._step_standalone(observations, precise)
+        if standalone and self._standalone.filter:
+            self._handover.anchor(precise, standalone, self._standalone.filter)
+
+    def _report(self, outcome: Outcome) -> None:
+        if self.config.mode == "ppp":
+            self.health.ppp_refusal = outcome.refusal
+            return
+        ratio = outcome.solution.ratio if outcome.solution else None
+        self.health.rtk = RtkHealth(
+            outcome.refusal, outcome.correction_age_s, outcome.baseline_m, ratio, outcome.fixed_ambiguities
+        )
+
+    def _lack_of_input(self, epoch: Epoch, signals: Signals) -> Refusal | None:
+        """What keeps any solver from a position, if something does."""
+        tracked, lacking = self.health.satellites_tracked, self.health.satellites_without_ephemeris
+        if shortcoming := self._navigation.lack_of_products(epoch.time_ns):
+            return Reason.PRODUCTS_FALL_SHORT(shortcoming)
+        if not tracked:
+            return Reason.OTHER_SYSTEMS(self.config.systems) if len(epoch) else Reason.NO_SATELLITES()
+        span_ns, margin_ns = self._navigation.store.span_ns(), DAY_NS / 8
+        if (
+            lacking == tracked
+            and span_ns
+            and not span_ns[0] - margin_ns < epoch.time_ns < span_ns[1] + margin_ns
+        ):
+            return Reason.EPHEMERIDES_OF_ANOTHER_TIME(*map(describe, (*span_ns, epoch.time_ns)))
+        if lacking and tracked - lacking < max(FEWEST_SATELLITES, lacking):
+            return Reason.NO_EPHEMERIDES(lacking, tracked)
+        usable = count_distinct(signals.epoch.satellite)
+        return (
+            Reason.FEW_SATELLITES(usable, tracked, FEWEST_SATELLITES) if usable < FEWEST_SATELLITES else None
+        )
 
 
 @cache
 def _of_systems(letters: str) -> np.ndarray:
     """A mask over all satellites."""
     return np.repeat([letter in letters for letter in SYSTEM_LETTERS], SATELLITES_PER_SYSTEM)
-
-
-def _refiner(config: Config, context: Context) -> Refiner | None:
-    if config.mode in ("auto", "rtk"):
-        from .rtk.standby import Standby
-
-        return Standby(config, context)
-    if config.mode == "ppp":
-        from .ppp.receiver import PppSolver
-
-        return PppSolver(config, context)
-    return None

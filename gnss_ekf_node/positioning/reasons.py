@@ -1,48 +1,111 @@
-"""Why an epoch gave no position, in words that say what to do."""
+"""Why a solver gave no solution. Each reason becomes a sentence here, and the sentence says what to do."""
 
-from ..arrays import count_distinct
-from ..config.parameters import Config
-from ..gnss.ephemeris_store import EphemerisStore
-from ..gnss.epoch import Epoch
-from ..gnss.gps_time import DAY_NS, describe
-from .health import Health
-from .observations.navigation_data import Signals
-from .standalone.snapshot import FEWEST_SATELLITES
+from enum import Enum, unique
+from typing import NamedTuple
 
 
-def no_fix_reason(
-    epoch: Epoch, signals: Signals, health: Health, store: EphemerisStore, config: Config
-) -> str:
-    tracked, lacking = health.satellites_tracked, health.satellites_without_ephemeris
-    usable = count_distinct(signals.epoch.satellite)
-    if not len(epoch):
-        return "the receiver tracks no satellite: check the antenna and its view of the sky"
-    if not tracked:
-        return (
-            f"the receiver tracks no satellite of the systems {config.systems}: widen the parameter systems"
-        )
-    span_ns = store.span_ns()
-    if (
-        lacking == tracked
-        and span_ns
-        and not span_ns[0] - DAY_NS / 8 < epoch.time_ns < span_ns[1] + DAY_NS / 8
-    ):
-        return (
-            f"the ephemerides are for {describe(span_ns[0])} to {describe(span_ns[1])}, but the measurements "
-            f"are from {describe(epoch.time_ns)}: give navigation data of that time"
-        )
-    if lacking and tracked - lacking < max(FEWEST_SATELLITES, lacking):
-        return (
-            f"{lacking} of {tracked} satellites lack a healthy ephemeris: switch on the navigation "
-            "messages and wait 30 s, send ephemerides on rtcm, or give a navigation file (to solve, or as "
-            "navigation_files)"
-        )
-    if usable < FEWEST_SATELLITES:
-        return (
-            f"only {usable} of {tracked} satellites have a usable signal, and a checked fix needs "
-            f"{FEWEST_SATELLITES}: check the antenna's view of the sky, and cn0_mask_dbhz"
-        )
-    return (
-        f"the {usable} usable satellites do not agree on a position, or too few of them are above "
+@unique
+class Reason(Enum):
+    """Code compares the members. Each value is the sentence, with a place for each of its figures."""
+
+    # Any position.
+    NO_MEASUREMENTS = "no measurements have arrived"
+    RESET = "the filter has been reset"
+    NO_TIME = "the receiver does not know the time yet: give it a view of the sky"
+    NO_SATELLITES = "the receiver tracks no satellite: check the antenna and its view of the sky"
+    OTHER_SYSTEMS = "the receiver tracks no satellite of the systems {}: widen the parameter systems"
+    EPHEMERIDES_OF_ANOTHER_TIME = (
+        "the ephemerides are for {} to {}, but the measurements are from {}: "
+        "give navigation data of that time"
+    )
+    NO_EPHEMERIDES = (
+        "{} of {} satellites lack a healthy ephemeris: switch on the navigation messages and wait 30 s, "
+        "send ephemerides on rtcm, or give a navigation file (to solve, or as navigation_files)"
+    )
+    FEW_SATELLITES = (
+        "only {} of {} satellites have a usable signal, and a checked fix needs {}: "
+        "check the antenna's view of the sky, and cn0_mask_dbhz"
+    )
+    NO_AGREEMENT = (
+        "the {} usable satellites do not agree on a position, or too few of them are above "
         "elevation_mask_deg: move the antenna to a clearer view of the sky"
     )
+
+    # RTK: the base.
+    NO_CORRECTIONS = "no corrections have arrived: send a base's RTCM to the rtcm topic, or give --base"
+    NO_BASE_EPOCHS = (
+        "the corrections hold no observations for this time: the base must send MSM4, MSM7 or 1004"
+    )
+    BASE_AHEAD = "the corrections are ahead of the rover's measurements: waiting for these to catch up"
+    BASE_OF_ANOTHER_TIME = "the corrections are from {}, not the rover's time: check their source"
+    BASE_STALE = "the corrections are older than max_correction_age_s ({:g} s): check the link to the base"
+    BASE_CARRIERS_STALE = "the corrections are over {:.0f} s old, too old for carriers: check the link"
+    BASE_IS_ROVER = (
+        "the corrections are the rover's own measurements: switch off its RTCM output, or remap that topic"
+    )
+    NO_BASE_POSITION = "the base's position is not known: have it send RTCM 1005 or 1006, or set base_ecef"
+    BASE_MISPLACED = "the base is over {:.0f} m from its stated position: correct {}"
+    BASE_MOVED = "the base's antenna has moved: put it back, or survey it anew and reset the filter"
+    BASE_FAR = "the base is over {:.0f} km away: choose a nearer one"
+
+    # RTK: the rover.
+    NO_ROVER_POSITION = "corrections arrive, but the rover has no position yet"
+    FEW_COMMON_SIGNALS = (
+        "rover and base have too few signals in common: check their systems, bands and view of the sky"
+    )
+    FEW_COMMON_CARRIERS = (
+        "too few carriers are tracked by both rover and base: check their antennas and view of the sky"
+    )
+    RTK_DIVERGED = "the RTK solution left the standalone one, and starts afresh: check the base's data"
+    RTK_POORER = "the signals shared with the base give a poorer position than standalone does"
+
+    # PPP.
+    NO_PRODUCTS = "no precise products have been given: name the day's SP3 and clock files in product_files"
+    PRODUCTS_FALL_SHORT = "{}"
+    PPP_NOT_STARTED = "there is no standalone position to start from yet"
+    FEW_PRECISE_SATELLITES = (
+        "only {} usable satellites have precise products, and PPP needs {}: "
+        "check the view of the sky, the parameter systems, and which systems the products cover"
+    )
+    FEW_DUAL_BAND_SATELLITES = (
+        "only {} satellites have carrier phase on two bands, and PPP needs {}: "
+        "it takes a dual-frequency receiver that logs both carriers"
+    )
+    FEW_SOUND_CARRIERS = (
+        "only {} satellites above the mask have two sound carriers and a known attitude, "
+        "too few for a precise position: move the antenna to a clearer view of the sky"
+    )
+    PPP_DIVERGED = "the measurements disagree with the PPP solution, which starts afresh"
+    PPP_POORER = (
+        "the satellites with two carriers give a poorer position than standalone does: "
+        "PPP needs some minutes of open sky"
+    )
+
+    def __call__(self, *figures: object) -> "Refusal":
+        return Refusal(self, figures)
+
+
+# Where the rover's own signals are at fault, and not the corrections.
+OF_THE_SKY = frozenset(
+    {
+        Reason.FEW_COMMON_SIGNALS,
+        Reason.FEW_COMMON_CARRIERS,
+        Reason.RTK_DIVERGED,
+        Reason.RTK_POORER,
+        Reason.FEW_DUAL_BAND_SATELLITES,
+        Reason.FEW_SOUND_CARRIERS,
+        Reason.PPP_DIVERGED,
+        Reason.PPP_POORER,
+    }
+)
+
+
+class Refusal(NamedTuple):
+    """A reason with its figures, as `Reason.BASE_FAR(300)` makes it."""
+
+    reason: Reason
+    figures: tuple[object, ...] = ()
+
+
+def sentence(refusal: Refusal | None) -> str:
+    return refusal.reason.value.format(*refusal.figures) if refusal else ""

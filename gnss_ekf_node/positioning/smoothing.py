@@ -23,11 +23,12 @@ _POSITION, _VELOCITY, _CLOCK = slice(0, 3), slice(3, 6), slice(6, None)
 
 
 class _Forward(NamedTuple):
-    """A solution, and the states behind it. They differ by offsets and by errors that no state models."""
+    """A solution, and the states behind it. They differ by the slew limiter and the covariance floor."""
 
     solution: Solution
     mean: np.ndarray
     covariance: np.ndarray
+    is_final: bool  # integers, or a carried precise position, know more than the states ever will
 
 
 def smooth(navigator: Navigator, records: Iterable[Record]) -> Iterator[Solution]:
@@ -41,7 +42,7 @@ def smooth(navigator: Navigator, records: Iterable[Record]) -> Iterator[Solution
             for solution in navigator.run(records):
                 assert navigator.filter is not None
                 with _temporary_space():
-                    _mark(smoother, navigator.filter, solution)
+                    _mark(smoother, navigator.filter, solution, navigator.is_carrying)
         finally:
             navigator.on_new_filter = None
         with _temporary_space():
@@ -49,21 +50,23 @@ def smooth(navigator: Navigator, records: Iterable[Record]) -> Iterator[Solution
                 yield _improved(forward, mean, covariance)
 
 
-def _mark(smoother: Smoother, filter: Filter, solution: Solution) -> None:
+def _mark(smoother: Smoother, filter: Filter, solution: Solution, is_carried: bool) -> None:
     clock = filter.index(CLOCK)
     # A filter on differences to a base has another clock than the one reported.
     if filter.mean[clock].tolist() != [solution.clock_bias_m, solution.clock_drift_mps]:
         clock = clock[:0]
     states = np.concatenate([filter.index(POSITION), filter.index(VELOCITY), clock])
-    forward = _Forward(solution, filter.mean[states], filter.covariance[states[:, None], states])
+    is_final = is_carried or solution.status is Status.RTK_FIXED
+    forward = _Forward(solution, filter.mean[states], filter.covariance[states[:, None], states], is_final)
     smoother.mark(filter, states, forward)
 
 
 def _improved(forward: _Forward, mean: np.ndarray, covariance: np.ndarray) -> Solution:
     solution = forward.solution
-    if solution.status is Status.RTK_FIXED:  # its integers know more than the float filter ever will
+    if forward.is_final:
         return solution
     change = mean - forward.mean
+    change[_POSITION] = mean[_POSITION] - solution.position_ecef_m  # with hindsight, nothing is slewed
     site = Site.at(solution.position_ecef_m + change[_POSITION])
     rotation = site.rot_enu_from_ecef
     east_m, north_m, up_m = (rotation @ change[_POSITION]).tolist()

@@ -99,6 +99,11 @@ class Solution:
         return self.site.position_ecef_m
 
     @property
+    def variance_m2(self) -> float:
+        """Of the position, over all three axes."""
+        return float(self.position_covariance_enu_m2.trace())
+
+    @property
     def latitude_deg(self) -> float:
         return math.degrees(self.site.latitude_rad)
 

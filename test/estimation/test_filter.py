@@ -6,12 +6,12 @@ from scipy.linalg import expm
 from gnss_ekf_node.estimation import Filter, Rows
 from gnss_ekf_node.estimation.clock import CLOCK, OSCILLATORS, ClockModel
 from gnss_ekf_node.estimation.processes import (
+    clone,
     gauss_markov,
     integrated_walk_root,
     random_walk,
-    redraw,
-    remember,
     twice_integrated_walk_root,
+    white_noise,
 )
 
 
@@ -52,9 +52,9 @@ def test_processes_taken_at_once_all_start_from_the_old_states():
         filter.add(name, np.array([mean]), 2.0)
     filter.predict(
         random_walk(filter, "walk", 5.0),
-        remember(filter, "copy", "walk"),
+        clone(filter, "copy", "walk"),
         gauss_markov(filter, "decay", 2.0, np.log(3)),
-        redraw(filter.index("fresh"), 9.0, 7.0),
+        white_noise(filter.index("fresh"), 7.0, 9.0),
     )
     expected = np.diag([9.0, 4, 4, 49, 4])
     expected[0, 1] = expected[1, 0] = 4.0

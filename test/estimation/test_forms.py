@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.estimation import FaultTest, Filter, Rows, Transition
 from gnss_ekf_node.estimation.forms import FORMS
-from gnss_ekf_node.estimation.processes import redraw, remember
+from gnss_ekf_node.estimation.processes import clone, white_noise
 
 from .batch import Batch, correlated_filter, random_life
 
@@ -125,7 +125,7 @@ def _carrier_positioning(form, moving):
         position = filter.index("position")
         filter.predict(
             Transition(position, filter["position"], np.ones(3), np.full(3, float(moving))),
-            remember(filter, "before", "position"),
+            clone(filter, "before", "position"),
             Transition(filter.index("clock"), filter["clock"], np.ones(1), np.array([100.0])),
         )
         sight += 0.01 * random.normal(size=(10, 3))
@@ -189,7 +189,7 @@ def test_two_positions_give_a_velocity_that_had_no_prior(form):
     filter.remove("unseen", np.array([0]))
     filter.predict(
         Transition(filter.index("x"), F @ filter["x"], F, np.array([[1.0], [0.0]])),
-        redraw(filter.index("unseen"), 0.0, 5.0),
+        white_noise(filter.index("unseen"), 5.0, 0.0),
     )
     filter.update(Rows(np.eye(1, 3), 16.0 - filter["x"][:1], np.ones(1)))
     assert_allclose(filter.mean, [16, 3, 0], atol=1e-12)

@@ -67,8 +67,37 @@ def test_the_success_rate_is_a_close_lower_bound():
     assert promised - 0.05 < share < promised + 0.1  # sampling alone gives 0.02
 
 
-def test_a_search_that_runs_out_of_steps_claims_nothing():
-    assert IntegerProblem(np.full(30, 0.49), np.eye(30)).search(max_steps=500) is None
+@pytest.mark.parametrize("count", [8, 20, 40])
+def test_the_bounded_search_finds_rtklibs_two_candidates_wherever_a_fix_could_be_trusted(count):
+    import pyrtklib5 as rtklib
+
+    def array(values):
+        made = rtklib.Arr1Ddouble(len(values))
+        for place, value in enumerate(values):
+            made[place] = value
+        return made
+
+    random, trusted = np.random.default_rng(count), 0
+    for thin in np.geomspace(0.01, 0.1, 25):
+        covariance = elongated(random, count, thin)
+        mean = random.multivariate_normal(np.zeros(count), covariance)
+        problem, distances = IntegerProblem(mean, covariance), array([0.0, 0.0])
+        search = getattr(rtklib, "lambda")
+        failed = search(count, 2, array(mean), array(covariance.ravel()), array([0.0] * 2 * count), distances)
+        if problem.success_rate() > 0.99 and not failed:
+            found, trusted = problem.search(), trusted + 1
+            assert found.best_distance == pytest.approx(distances[0])
+            # A second candidate that is far beyond any threshold may be missed for one a little further.
+            assert found.second_distance == pytest.approx(distances[1], rel=1e-6 if found.ratio < 10 else 0.2)
+    assert trusted >= 5
+
+
+def test_an_earlier_transformation_gives_the_same_candidates():
+    random = np.random.default_rng(5)
+    covariance, mean = elongated(random, 20), random.uniform(0, 9, 20)
+    start = IntegerProblem(mean, covariance + 0.001 * np.eye(20)).transformation
+    cold, warm = (IntegerProblem(mean * 0.01, covariance, each).search() for each in (None, start))
+    np.testing.assert_array_equal([warm.best, warm.second], [cold.best, cold.second])
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.frames import Site
 from gnss_ekf_node.positioning.observations.geometry import Geometry
 from gnss_ekf_node.positioning.observations.navigation_data import NavigationData
-from gnss_ekf_node.positioning.stochastic.weighting import noise_factor
+from gnss_ekf_node.positioning.stochastic.weighting import Weighting
 from gnss_ekf_node.simulation.drive import simulate
 from gnss_ekf_node.simulation.receiver import Noise
 from gnss_ekf_node.simulation.route import Leg, Route
@@ -19,7 +19,7 @@ VELOCITY_MPS = np.array([20.0, -15.0, 5.0])
 
 
 @cache
-def sights():
+def geometries():
     """Three epochs a second apart, seen from the true place, with a receiver clock that all but stands."""
     noise = Noise(0.0, 0.0, 0.0, h0=0.0, h_minus2=1e-40)
     drive = simulate(duration_s=3, systems="GRECJ", faults=False, noise=noise, route=Route([Leg(1.0)], 20.0))
@@ -40,7 +40,7 @@ def gradient(function, at, step):
 
 
 def test_the_pseudoranges_partial_by_position():
-    geometry, truth = sights()[1]
+    geometry, truth = geometries()[1]
     by_position = gradient(
         lambda p: Geometry.of(geometry.signals, Site.at(p)).range_m, truth.position_ecef_m, 10.0
     )
@@ -48,15 +48,15 @@ def test_the_pseudoranges_partial_by_position():
     assert_allclose(-geometry.direction, by_position, atol=1.1e-5)
     moved_m = truth.position_ecef_m + 50 * geometry.site.rot_enu_from_ecef[0]
     assert_allclose(
-        geometry.pseudorange_m(moved_m),
-        Geometry.of(geometry.signals, Site.at(moved_m)).pseudorange_m(moved_m),
+        geometry.pseudorange_m - geometry.direction @ (moved_m - geometry.site.position_ecef_m),
+        Geometry.of(geometry.signals, Site.at(moved_m)).pseudorange_m,
         atol=2e-3,
         rtol=0,
     )
 
 
 def test_the_range_rates_partials_by_position_and_velocity():
-    geometry, truth = sights()[1]
+    geometry, truth = geometries()[1]
 
     def rate_at(position_m):
         return Geometry.of(geometry.signals, Site.at(position_m)).range_rate(VELOCITY_MPS)[0]
@@ -70,15 +70,15 @@ def test_the_range_rates_partials_by_position_and_velocity():
 
 
 def test_the_range_rate_is_the_rate_of_the_modelled_carrier():
-    (before, _), (now, truth), (after, _) = sights()
-    change_m = after.carrier_m(after.site.position_ecef_m) - before.carrier_m(before.site.position_ecef_m)
+    (before, _), (now, truth), (after, _) = geometries()
+    change_m = after.carrier_m - before.carrier_m
     assert_allclose(now.range_rate(truth.velocity_ecef_mps)[0], change_m / 2, atol=3e-3)
 
 
 @pytest.mark.parametrize("weighting", ["elevation", "cn0", "both"])
 def test_weighting_follows_what_it_is_named_for(weighting):
-    geometry, _ = sights()[0]
+    geometry, _ = geometries()[0]
     by_cn0 = 10 ** (np.maximum(45 - geometry.signals.epoch.cn0_dbhz, -3) / 24)
     sine = np.sin(geometry.elevation_rad)
     expected = {"elevation": 1 / sine, "cn0": by_cn0, "both": by_cn0 / np.sqrt(sine)}[weighting]
-    assert_allclose(noise_factor(geometry, weighting), expected)
+    assert_allclose(Weighting(geometry, weighting).factor(), expected)

@@ -1,7 +1,14 @@
-"""The measurement models: what each signal should read at a site, and the partial derivatives."""
+"""Observation geometry: where each satellite stands, and what its signals should read at a site.
+
+    P = range + troposphere + ionosphere + group delay - satellite clock
+    lambda phase = range + troposphere - ionosphere - satellite clock
+
+Both lack the receiver's clock, and the carrier its ambiguity.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +28,7 @@ from .navigation_data import Signals
 _SAGNAC = EARTH_ROTATION_RADPS / SPEED_OF_LIGHT_MPS * np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 _SUM_XYZ = np.ones(3)
 _IONOSPHERE_CURVATURE = 0.113  # twice the layer's height over the Earth's radius
+_LINEAR_M = 20.0  # this far from its site, a range is still linear to 0.01 mm
 
 
 def line_of_sight(satellite_ecef_m: np.ndarray, receiver_ecef_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,22 +54,42 @@ class Geometry:
     dispersion: np.ndarray  # this signal's ionospheric delay over that of L1
 
     @staticmethod
-    def of(signals: Signals, site: Site, elevation_mask_rad: float = 0.0) -> Geometry:
-        """The signals at or above the mask."""
+    def of(signals: Signals, site: Site, elevation_mask_rad: float | None = None) -> Geometry:
+        """With the broadcast atmosphere. With a mask, of the signals at or above it."""
+        geometry = Geometry.in_vacuum(signals, site).with_atmosphere()
+        if elevation_mask_rad is None:
+            return geometry
+        return geometry.select(indices(geometry.elevation_rad >= elevation_mask_rad))
+
+    @staticmethod
+    def in_vacuum(signals: Signals, site: Site) -> Geometry:
         range_m, direction = line_of_sight(signals.satellites.position_ecef_m, site.position_ecef_m)
         enu = direction @ site.rot_enu_from_ecef.T
-        elevation_rad = np.arcsin(np.minimum(enu[:, 2], 1.0))
-        rows = indices(elevation_rad >= elevation_mask_rad)
-        if len(rows) < len(signals):
-            signals, range_m, direction = signals.select(rows), range_m[rows], direction[rows]
-            enu, elevation_rad = enu[rows], elevation_rad[rows]
-        azimuth_rad = np.arctan2(enu[:, 0], enu[:, 1])
-        dispersion = (L1_HZ / signals.epoch.frequency_hz) ** 2
-        l1_m = klobuchar_delay_m(signals.klobuchar, signals.epoch.time_ns, site, azimuth_rad, elevation_rad)
-        troposphere_m = sum(saastamoinen_zenith_m(site)) * troposphere_obliquity(enu[:, 2])
+        angles_rad = np.arctan2(enu[:, 0], enu[:, 1]), np.arcsin(np.minimum(enu[:, 2], 1.0))
+        none, dispersion = np.zeros(len(range_m)), (L1_HZ / signals.epoch.frequency_hz) ** 2
+        return Geometry(signals, site, range_m, direction, enu, *angles_rad, none, none, dispersion)
+
+    def with_atmosphere(self, troposphere_m: np.ndarray | None = None) -> Geometry:
+        """The broadcast ionosphere and the standard troposphere; or this troposphere alone."""
+        signals, site, ionosphere_m = self.signals, self.site, self.ionosphere_m
+        if troposphere_m is None:
+            troposphere_m = sum(saastamoinen_zenith_m(site)) * troposphere_obliquity(self.sin_elevation)
+            ionosphere_m = self.dispersion * klobuchar_delay_m(
+                signals.klobuchar, signals.epoch.time_ns, site, self.azimuth_rad, abs(self.elevation_rad)
+            )
         return Geometry(
-            signals, site, range_m, direction, enu, azimuth_rad, elevation_rad, troposphere_m,
-            dispersion * l1_m, dispersion,
+            signals, site, self.range_m, self.direction, self.direction_enu, self.azimuth_rad,
+            self.elevation_rad, troposphere_m, ionosphere_m, self.dispersion,
+        )  # fmt: skip
+
+    def select(self, rows: np.ndarray, in_order: bool = True) -> Geometry:
+        """`rows` are indices, each once. If they are all and `in_order`, nothing is copied."""
+        if in_order and len(rows) == len(self):
+            return self
+        return Geometry(
+            self.signals.select(rows), self.site, self.range_m[rows], self.direction.take(rows, 0),
+            self.direction_enu.take(rows, 0), self.azimuth_rad[rows], self.elevation_rad[rows],
+            self.troposphere_m[rows], self.ionosphere_m[rows], self.dispersion[rows],
         )  # fmt: skip
 
     def __len__(self) -> int:
@@ -71,20 +99,16 @@ class Geometry:
     def sin_elevation(self) -> np.ndarray:
         return self.direction_enu[:, 2]
 
-    def path_m(self, position_ecef_m: np.ndarray) -> np.ndarray:
-        """What code and carrier share, at a position near the site: range, troposphere, satellite clock."""
-        closer_m = self.direction @ (position_ecef_m - self.site.position_ecef_m)
-        return self.range_m - closer_m + self.troposphere_m - self.signals.satellites.clock_m
+    @property
+    def pseudorange_m(self) -> np.ndarray:
+        """A group delay that is not known counts as zero."""
+        satellites = self.signals.satellites
+        known_m = np.where(np.isnan(satellites.group_delay_m), 0.0, satellites.group_delay_m)
+        return self.range_m + self.troposphere_m - satellites.clock_m + self.ionosphere_m + known_m
 
-    def pseudorange_m(self, position_ecef_m: np.ndarray) -> np.ndarray:
-        """Without the receiver's clock. A group delay that is not known counts as zero."""
-        group_delay_m = self.signals.satellites.group_delay_m
-        known_m = np.where(np.isnan(group_delay_m), 0.0, group_delay_m)
-        return self.path_m(position_ecef_m) + self.ionosphere_m + known_m
-
-    def carrier_m(self, position_ecef_m: np.ndarray) -> np.ndarray:
-        """Without the receiver's clock and the ambiguity."""
-        return self.path_m(position_ecef_m) - self.ionosphere_m
+    @property
+    def carrier_m(self) -> np.ndarray:
+        return self.range_m + self.troposphere_m - self.signals.satellites.clock_m - self.ionosphere_m
 
     def range_rate(self, velocity_ecef_mps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Range rates (n,) without the receiver's drift, and their partials (n, 3) by position.
@@ -109,3 +133,30 @@ class Geometry:
         by_sine_m = self.ionosphere_m / (sine**2 + _IONOSPHERE_CURVATURE)
         by_sine_m -= self.troposphere_m / (sine**2 + TROPOSPHERE_CURVATURE)
         return by_sine_m * sine * (turn_ps @ self.site.rot_enu_from_ecef[2])
+
+
+class Observations:
+    """One epoch's signals. The first solver to ask computes their geometry, and the others share it."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.signals, self.time_ns = signals, signals.epoch.time_ns
+        self._in_vacuum: Geometry | None = None
+        self._with_atmosphere: Geometry | None = None
+
+    def geometry(self, position_ecef_m: np.ndarray) -> Geometry:
+        """Of all signals, in a vacuum, at a site near enough to this position to linearise about."""
+        held = self._in_vacuum
+        if (
+            held is None
+            or not math.dist(held.site.position_ecef_m.tolist(), position_ecef_m.tolist()) < _LINEAR_M
+        ):
+            held = self._in_vacuum = Geometry.in_vacuum(self.signals, Site.at(position_ecef_m))
+            self._with_atmosphere = None
+        return held
+
+    def with_atmosphere(self, position_ecef_m: np.ndarray) -> Geometry:
+        """The same with the broadcast atmosphere."""
+        geometry = self.geometry(position_ecef_m)
+        if self._with_atmosphere is None:
+            self._with_atmosphere = geometry.with_atmosphere()
+        return self._with_atmosphere

@@ -1,126 +1,128 @@
-"""The carriers' ambiguities, in cycles: in each group the reference's single difference, and for every other
-satellite its double difference against the reference."""
+"""The carriers' single-difference ambiguities, float or held.
+
+    carrier = ... + bias_g + k channel_bias_g + lambda (whole + N)
+
+`whole` is a known number of cycles. The float N is a state until its integer is held: then that joins
+`whole`, and the state goes. Only differences within a group g are integers; what its carriers share is in
+bias_g. So the first hold in a group makes one of its carriers the pivot satellite, by rounding its N, and
+no change of pivot is ever needed. k is GLONASS's frequency channel, with which unlike receivers' delays
+grow.
+"""
 
 import numpy as np
 
-from ...estimation.filter import Filter, Transition
-from ...estimation.processes import random_walk
-from ...gnss.gps_time import SECOND_NS
+from ...arrays import distinct, first_of_each, indices
+from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.processes import inflate, random_walk
+from .differences import Differences
 from .pairing import group_of
+from .tuning import RtkTuning
 
-AMBIGUITY = "ambiguity"
-_START_SIGMA_CYCLES = 150.0
-_KEPT_UNSEEN_NS = 10 * SECOND_NS
-# A single difference is not quite constant: the antenna turns, and the receivers' delays drift.
-_REFERENCE_PSD_CYCLES2PS = 0.03**2
-_ENTRY = np.dtype([("key", "i8"), ("arc", "i8"), ("seen_ns", "i8"), ("reference", "?"), ("held", "?")])
+AMBIGUITY, CARRIER_BIAS, CHANNEL_BIAS = "ambiguity", "carrier_bias", "carrier_channel_bias"
+_HOLD_SIGMA_CYCLES = 1e-3
+_PIVOT_SIGMA_CYCLES = 3.0  # by which rounding the pivot may move it
+_ENTRY = np.dtype([("key", "i8"), ("arc", "i8"), ("unseen_s", "f8"), ("whole", "f8"), ("held", "?")])
 
 
 class Ambiguities:
-    """Keeps the filter's AMBIGUITY block, and one row of `table` for each of its states.
+    """`table` has one row for each unbroken carrier, in order of key."""
 
-    The `held` ones of a group differ by known integers. The reference need not be among them.
-    """
-
-    def __init__(self, filter: Filter) -> None:
-        self._filter = filter
+    def __init__(self, filter: Filter, tuning: RtkTuning) -> None:
+        self._filter, self._tuning = filter, tuning
         self.table = np.zeros(0, _ENTRY)
 
     def transition(self, dt_s: float) -> Transition:
-        return random_walk(self._filter, AMBIGUITY, _REFERENCE_PSD_CYCLES2PS * dt_s * self.table["reference"])
+        self.table["unseen_s"] += dt_s
+        return random_walk(self._filter, CARRIER_BIAS, self._tuning.carrier_bias_psd_m2ps * dt_s)
 
-    def place(self, key: np.ndarray) -> np.ndarray:
-        """The rows of `table` for keys that it has."""
-        return self.table["key"].searchsorted(key)
+    def entries(self, key: np.ndarray) -> np.ndarray:
+        """The rows of `table` for these keys. One that it lacks is all zeros."""
+        if not len(self.table):
+            return np.zeros(len(key), _ENTRY)
+        entries = self.table.take(self.table["key"].searchsorted(key), mode="clip")
+        entries[entries["key"] != key] = 0
+        return entries
 
-    def known(self, key: np.ndarray) -> np.ndarray:
-        return self._filter.has(AMBIGUITY, key)
-
-    def held(self, key: np.ndarray) -> np.ndarray:
-        held, known = np.zeros(len(key), bool), self.known(key)
-        held[known] = self.table["held"][self.place(key[known])]
-        return held
-
-    def hold(self, key: np.ndarray) -> None:
-        """Held ones that these are not tied to, because they are missing just now, are held no longer."""
-        held, group, place = self.table["held"], group_of(self.table["key"]), self.place(key)
-        held &= ~np.isin(group, np.setdiff1d(group[place], group[place][held[place]]))
-        held[place] = True
-
-    def drop_ended(self, key: np.ndarray, arc: np.ndarray, time_ns: int) -> None:
+    def drop_ended(self, key: np.ndarray, arc: np.ndarray) -> None:
         """Given the carriers of this epoch, forget those that are on a new arc or long gone."""
-        known = self.known(key)
-        place = self.place(key[known])
-        self.table["seen_ns"][place] = time_ns
-        ended = time_ns - self.table["seen_ns"] > _KEPT_UNSEEN_NS
-        ended[place] = self.table["arc"][place] != arc[known]
-        self.drop(self.table["key"][ended])
+        table = self.table
+        if len(key):
+            place = np.minimum(key.searchsorted(table["key"]), len(key) - 1)
+            seen = key[place] == table["key"]
+            table["unseen_s"][seen] = np.where(arc[place] == table["arc"], 0.0, np.inf)[seen]
+        self.drop(table["key"][table["unseen_s"] > self._tuning.carrier_forget_s])
 
     def drop(self, key: np.ndarray) -> None:
-        """Forget these, and nothing of the others."""
-        if not len(key):
-            return
-        gone = np.isin(self.table["key"], key)
-        group = group_of(self.table["key"])
-        changes = [
-            self._change_reference(old, heirs)
-            for old in np.flatnonzero(gone & self.table["reference"]).tolist()
-            if len(heirs := np.flatnonzero((group == group[old]) & ~gone))
-        ]
-        if changes:
-            self._filter.predict(*changes)
-        self._filter.remove(AMBIGUITY, self.table["key"][gone])
-        self.table, group = self.table[~gone], group[~gone]
-        held = self.table["held"]
-        held &= ((group[:, None] == group) & held).sum(axis=1) > 1
+        """The ambiguity reset. It costs the other ambiguities nothing."""
+        if len(key):
+            gone = np.isin(self.table["key"], key)
+            self._filter.remove(AMBIGUITY, self.table["key"][gone & ~self.table["held"]])
+            self.table = self.table[~gone]
 
-    def add(
-        self, key: np.ndarray, arc: np.ndarray, cycles: np.ndarray, variance: np.ndarray, time_ns: int
-    ) -> None:
-        """Start these at the given single differences. A new group's reference is its least noisy carrier."""
+    def add(self, differences: Differences, rows: np.ndarray) -> None:
+        """Give these carriers a float ambiguity. `start` must follow."""
+        filter, tuning, key = self._filter, self._tuning, differences.key[rows]
         entries = np.zeros(len(key), _ENTRY)
-        entries["key"], entries["arc"], entries["seen_ns"] = key, arc, time_ns
-        group, mean = group_of(key), cycles.copy()
-        references = self.table["key"][self.table["reference"]]
-        for one in set(group.tolist()):
-            members = np.flatnonzero(group == one)
-            if len(reference := references[group_of(references) == one]):
-                mean[members] -= self._filter.mean[self._filter.index(AMBIGUITY, reference)]
-            else:
-                chosen = members[variance[members].argmin()]
-                entries["reference"][chosen] = True
-                mean[members[members != chosen]] -= cycles[chosen]
-        self._filter.add(AMBIGUITY, mean, _START_SIGMA_CYCLES, key)
-        table = np.concatenate([self.table, entries])
-        self.table = table[table["key"].argsort()]
+        entries["key"], entries["arc"] = key, differences.arc[rows]
+        self.table = np.insert(self.table, self.table["key"].searchsorted(key), entries)
+        channel_m = tuning.channel_bias_m[differences.is_one_model]
+        for name, group, sigma_m in (
+            (CARRIER_BIAS, group_of(key), tuning.carrier_bias_sigma_m),
+            (CHANNEL_BIAS, group_of(key[differences.channel[rows] != 0]), channel_m),
+        ):
+            new = distinct(group[~filter.has(name, group)])
+            filter.add(name, np.zeros(len(new)), sigma_m, new)
+        filter.add(AMBIGUITY, np.zeros(len(key)), tuning.ambiguity_sigma_cycles, key)
 
-    def single_differences(self, key: np.ndarray) -> np.ndarray:
-        """The matrix (m, n) that turns the filter's states into these carriers' ambiguities."""
-        references = self.table["key"][self.table["reference"]]
-        reference = references[group_of(references).searchsorted(group_of(key))]
-        matrix, rows = np.zeros((len(key), len(self._filter))), np.arange(len(key))
-        matrix[rows, self._filter.index(AMBIGUITY, reference)] = 1.0
-        matrix[rows, self._filter.index(AMBIGUITY, key)] = 1.0
-        return matrix
+    def start(self, key: np.ndarray, whole_cycles: np.ndarray) -> None:
+        self.table["whole"][self.table["key"].searchsorted(key)] = whole_cycles
 
-    def shifts(self, key: np.ndarray) -> np.ndarray:
-        """How the states move, (n, m), when one of these single differences alone gains a cycle."""
-        place, table = self.place(key), self.table
-        follows = (group_of(table["key"])[:, None] == group_of(key)) & table["reference"][place]
-        block = np.where(follows, -1.0, 0.0)
-        block[place, np.arange(len(key))] = 1.0
-        directions = np.zeros((len(self._filter), len(key)))
-        directions[self._filter.index(AMBIGUITY)] = block
-        return directions
+    def fill(self, H: np.ndarray, differences: Differences, rows: np.ndarray, held: np.ndarray) -> None:
+        """Enter the partials of these carriers, which have entries. H has a row for each."""
+        filter, key = self._filter, differences.key[rows]
+        group, channel, floats = group_of(key), differences.channel[rows], indices(~held)
+        H[np.arange(len(rows)), filter.index(CARRIER_BIAS, group)] = 1.0
+        if len(floats):
+            H[floats, filter.index(AMBIGUITY, key[floats])] = differences.wavelength_m[rows[floats]]
+        if len(glonass := indices(channel != 0)):
+            H[glonass, filter.index(CHANNEL_BIAS, group[glonass])] = channel[glonass]
 
-    def _change_reference(self, old: int, heirs: np.ndarray) -> Transition:
-        """The same ambiguities against the surest of the heirs: a linear map, so nothing is lost."""
-        states = self._filter.index(AMBIGUITY)[np.append(heirs, old)]
-        variance = self._filter.covariance[states[:-1], states[:-1]]
-        new = int(np.lexsort((variance, ~self.table["held"][heirs]))[0])
-        F = np.eye(len(states))
-        F[:, new] = -1.0
-        F[-1, -1] = 0.0
-        F[new, [new, -1]] = 1.0
-        self.table["reference"][[old, heirs[new]]] = False, True
-        return Transition(states, F @ self._filter.mean[states], F, np.zeros((len(states), 0)))
+    def hold(
+        self, differences: Differences, rows: np.ndarray, design: np.ndarray, integers: np.ndarray
+    ) -> None:
+        """Fix-and-hold: `design` times the ambiguities of these carriers equals `integers`."""
+        filter, table, key = self._filter, self.table, differences.key[rows]
+        H = np.zeros((len(design), len(filter)))
+        H[:, filter.index(AMBIGUITY, key)] = design
+        self._constrain(H, integers)
+        group = group_of(key)
+        pivots = indices(first_of_each(group) & ~np.isin(group, self.held_groups))
+        if len(pivots):
+            inflate(filter, _PIVOT_SIGMA_CYCLES * self._common_shifts(differences, group[pivots]))
+            H = np.eye(len(filter))[filter.index(AMBIGUITY, key[pivots])]
+            self._constrain(H, (H @ filter.mean).round())
+        place = table["key"].searchsorted(key)
+        table["whole"][place] += filter.mean[filter.index(AMBIGUITY, key)].round()
+        table["held"][place] = True
+        filter.remove(AMBIGUITY, key)
+
+    @property
+    def held_groups(self) -> np.ndarray:
+        return group_of(self.table["key"][self.table["held"]])
+
+    def _constrain(self, H: np.ndarray, integers: np.ndarray) -> None:
+        self._filter.update(Rows(H, integers - H @ self._filter.mean, np.full(len(H), _HOLD_SIGMA_CYCLES**2)))
+
+    def _common_shifts(self, differences: Differences, groups: np.ndarray) -> np.ndarray:
+        """For each group, the direction in which all its ambiguities gain a cycle and no carrier changes."""
+        filter = self._filter
+        shifts = np.zeros((len(filter), len(groups)))
+        shifts[filter.index(AMBIGUITY)] = group_of(filter.keys(AMBIGUITY))[:, None] == groups
+        for column, group in enumerate(groups[:, None]):
+            rows = indices(group_of(differences.key) == group)
+            wavelength_m, channel = differences.wavelength_m[rows], differences.channel[rows]
+            slope_m = np.polyfit(channel, wavelength_m, 1)[0] if np.ptp(channel) else 0.0
+            shifts[filter.index(CARRIER_BIAS, group), column] = -np.mean(wavelength_m - slope_m * channel)
+            if slope_m and filter.has(CHANNEL_BIAS, group).all():
+                shifts[filter.index(CHANNEL_BIAS, group), column] = -slope_m
+        return shifts

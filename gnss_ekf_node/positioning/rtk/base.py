@@ -15,6 +15,7 @@ from ...gnss.gps_time import SECOND_NS, describe
 from ...gnss.records import Station
 from ..observations.navigation_data import NavigationData, Signals
 from ..observations.slips import SlipDetector
+from ..reasons import Reason, Refusal
 from .base_checks import is_same_receiver, misplacement_m, move_m
 from .corrections import Corrections
 
@@ -28,16 +29,15 @@ _SAME_POSITION_M = 0.002
 _MISPLACED_M = 50.0
 _MOVED_M = 0.08
 _EARTH_RADIUS_LIMITS_M = 6.34e6, 6.39e6
-_OWN = "the corrections are the rover's own measurements: switch off its RTCM output, or remap that topic"
 
 
 class Base:
-    """`update` gives the corrections for each rover epoch, or leaves the cause in `reason`."""
+    """`update` gives the corrections for each rover epoch, or the reason why there are none."""
 
-    def __init__(self, sky: NavigationData) -> None:
+    def __init__(self, navigation: NavigationData) -> None:
         self.station = Station()  # of the epochs in use
         self.changes = 0  # rises when the ambiguities no longer hold, as with another base
-        self._sky = sky
+        self._navigation = navigation
         self._has_warned = False
         self._announced = Station()
         self._latest: Corrections | None = None
@@ -45,7 +45,6 @@ class Base:
         self.reset()
 
     def reset(self) -> None:
-        self.reason = ""
         self.age_s: float | None = None
         self._rover: deque[Epoch] = deque(maxlen=_KEPT_EPOCHS)
         self._heard_ns: int | None = None
@@ -59,20 +58,20 @@ class Base:
         else:
             self._waiting.append((record, self._announced))
 
-    def update(self, rover: Signals, config: Config) -> Corrections | None:
+    def update(self, rover: Signals, config: Config) -> Corrections | Refusal:
         now_ns = rover.epoch.time_ns
         self._rover.append(rover.epoch)
         for epoch, station in self._due(now_ns):
             self._take(epoch, station, now_ns, config)
         self.age_s = None if self._heard_ns is None else max(now_ns - self._heard_ns, 0) / SECOND_NS
-        self.reason = self._obstacle(now_ns, config)
-        if self.reason and now_ns - self._own_ns < _OWN_REMEMBERED_NS:
-            self.reason = _OWN
-        if self.reason or self._latest is None:
-            return None
+        refusal = self._obstacle(now_ns, config)
+        if refusal and now_ns - self._own_ns < _OWN_REMEMBERED_NS:
+            return Reason.BASE_IS_ROVER()
+        if refusal or self._latest is None:
+            return refusal or Reason.NO_BASE_POSITION()
         if _has_other_orbits(self._latest, rover):
             signals, site = self._latest.geometry.signals, self._latest.geometry.site
-            self._latest = Corrections.of(signals.epoch, self._latest.slips, site, self._sky, now_ns)
+            self._latest = Corrections.of(signals.epoch, self._latest.slips, site, self._navigation, now_ns)
         return self._latest
 
     def _begin(self) -> None:
@@ -98,7 +97,7 @@ class Base:
         return due
 
     def _take(self, epoch: Epoch, station: Station, now_ns: int, config: Config) -> None:
-        usable = self._sky.signals(replace(epoch, time_ns=now_ns)).epoch
+        usable = self._navigation.signals(replace(epoch, time_ns=now_ns)).epoch
         epoch = replace(usable, time_ns=epoch.time_ns)
         if not self._is_another_receivers(epoch, now_ns, config) or epoch.time_ns <= self._used_ns:
             return
@@ -117,7 +116,7 @@ class Base:
             return
         before = self._latest
         site = before.geometry.site if before else Site.at(np.array(position_m))
-        self._latest = Corrections.of(epoch, slips, site, self._sky, now_ns)
+        self._latest = Corrections.of(epoch, slips, site, self._navigation, now_ns)
         self._misplaced_m = misplacement_m(self._latest)
         if before:
             self._moved_m += move_m(before, self._latest)
@@ -136,27 +135,19 @@ class Base:
             self._own_ns = now_ns
         return not self._was_own
 
-    def _obstacle(self, now_ns: int, config: Config) -> str:
+    def _obstacle(self, now_ns: int, config: Config) -> Refusal | None:
         if self._heard_ns is None:
-            if self._waiting:
-                return "the corrections are ahead of the rover's measurements: waiting for these to catch up"
-            return "the corrections hold no observations for this time: the base must send MSM4, MSM7 or 1004"
+            return Reason.BASE_AHEAD() if self._waiting else Reason.NO_BASE_EPOCHS()
         if self._heard_ns != self._used_ns:
-            when = describe(self._heard_ns)
-            return f"the corrections are from {when}, not the rover's time: check their source"
+            return Reason.BASE_OF_ANOTHER_TIME(describe(self._heard_ns))
         if _is_stale(self._used_ns, now_ns, config):
-            return (
-                f"the corrections are older than max_correction_age_s ({config.max_correction_age_s:g} s): "
-                "check the link to the base"
-            )
+            return Reason.BASE_STALE(config.max_correction_age_s)
         if self._latest is None:
-            return "the base's position is not known: have it send RTCM 1005 or 1006, or set base_ecef"
+            return Reason.NO_BASE_POSITION()
         if self._misplaced_m > _MISPLACED_M:
             source = "base_ecef" if config.base_ecef else "the position that it sends"
-            return f"the base is over {_MISPLACED_M:.0f} m from its stated position: correct {source}"
-        if np.linalg.norm(self._moved_m) > _MOVED_M:
-            return "the base's antenna has moved: put it back, or survey it anew and reset the filter"
-        return ""
+            return Reason.BASE_MISPLACED(_MISPLACED_M, source)
+        return Reason.BASE_MOVED() if np.linalg.norm(self._moved_m) > _MOVED_M else None
 
 
 def _is_stale(time_ns: int, now_ns: int, config: Config) -> bool:

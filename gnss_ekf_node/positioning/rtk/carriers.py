@@ -1,129 +1,258 @@
-"""The carrier update: slips first, then new ambiguities, the update itself, and the integers."""
+"""RTK's carrier update, with its slip test and the learning of its noise.
 
-from dataclasses import replace
+    carrier = -e dx + clock + ambiguity + atmosphere + M_i + noise
+
+M_i is a Gauss-Markov state for each carrier: multipath, diffraction and the antennas' patterns, which last
+for minutes and do not average out. Its size is learnt for all carriers together, and for each one that is
+worse than the rest. The white noise is learnt apart from it, and so the ratio of the two, which is the
+error's correlation in time, comes from the data.
+"""
 
 import numpy as np
 
 from ...arrays import indices, median
-from ...config.parameters import Config
-from ...estimation.filter import Filter, Rows
-from ...estimation.motion import MotionModel
-from ...estimation.quality import FaultTest
+from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.processes import inflate
+from ...estimation.quality import Findings
+from ..dynamics import Motion
+from ..measurements.clock import CARRIER_CLOCK, CLOCKS
+from ..measurements.pseudorange import range_rows
+from ..reporting import Step
 from ..solution import Fault, FaultKind
-from .ambiguities import Ambiguities
+from ..stochastic.gauss_markov import ObservedStates
+from ..stochastic.variance_factor import VarianceFactor, rescaled
+from .ambiguities import AMBIGUITY, Ambiguities
 from .atmosphere import Atmosphere
-from .fixing import Fixer
-from .step import CARRIER_CLOCK, RtkStep
-from .strength import Strength
-from .updates import SYMMETRIC, find_jumps, loosen, robust_update
+from .differences import Differences
+from .pairing import Redundancy
+from .tuning import RtkTuning
 
-OLDEST_CARRIER_S = 20.0
-_JUMP_SIGMA_FACTOR = 3.0
-# If so many held carriers are off by what is no whole cycle, it is likelier that the fix is wrong.
-_DISSENTING_SHARE = 1 / 3
-_FEWEST_DISSENTING = 3
+_WORTH_INFLATING = 1.15  # growth of a learnt sigma, at which the covariance is brought up to it
 _NOT_WHOLE_CYCLES = 0.15
 
 
+class CarrierNoise:
+    """What has been learnt of the two receivers and the air between. It outlives a filter."""
+
+    def __init__(self, tuning: RtkTuning) -> None:
+        pace = tuning.noise_memory_s, tuning.largest_learning_gain
+        self.white = VarianceFactor(1.0, tuning.white_scales, *pace)
+        self.multipath = VarianceFactor(1.0, tuning.multipath_scales, *pace)
+        self.ionosphere = VarianceFactor(1.0, tuning.ionosphere_scales, *pace)
+
+
 class Carriers:
-    def __init__(self, filter: Filter, atmosphere: Atmosphere) -> None:
-        self._filter, self._atmosphere = filter, atmosphere
-        self.ambiguities = Ambiguities(filter)
-        self.fixer = Fixer(filter, self.ambiguities, atmosphere)
+    def __init__(
+        self, filter: Filter, tuning: RtkTuning, atmosphere: Atmosphere, noise: CarrierNoise
+    ) -> None:
+        self._filter, self._tuning, self._atmosphere, self.noise = filter, tuning, atmosphere, noise
+        self.ambiguities = Ambiguities(filter, tuning)
+        self._multipath = ObservedStates(
+            filter, "multipath", tuning.carrier_forget_s, tuning.multipath_window_s
+        )
+        self._covered = [
+            noise.multipath.scale,
+            noise.ionosphere.scale,
+        ]  # the scales that the covariance holds
+        self.tracked = np.zeros(0, int)  # the rows of this epoch's differences that have an ambiguity
 
-    def update(self, step: RtkStep, motion: MotionModel, test: FaultTest | None, config: Config) -> None:
-        differences, ambiguities = step.differences, self.ambiguities
+    def transitions(self, dt_s: float, speed_mps: float) -> list[Transition]:
+        resting_s, moving_s = self._tuning.multipath_times_s
+        return [
+            self.ambiguities.transition(dt_s),
+            self._multipath.transition(dt_s, 1 / (moving_s if speed_mps > 0.3 else resting_s)),
+        ]
+
+    def update(self, step: Step, differences: Differences, factor: np.ndarray, motion: Motion) -> None:
+        """`factor` is each difference's noise against that of one clear signal."""
+        filter, tuning, ambiguities, multipath = self._filter, self._tuning, self.ambiguities, self._multipath
         tracked = indices(differences.arc > 0)
-        key = differences.key[tracked]
-        ambiguities.drop_ended(key, differences.arc[tracked], step.time_ns)
-        slipped = indices(differences.slip_m != 0)
-        step.blame(FaultKind.CYCLE_SLIP, slipped, differences.slip_m[slipped])
-        if differences.age_s > OLDEST_CARRIER_S or not len(tracked):
+        ambiguities.drop_ended(differences.key[tracked], differences.arc[tracked])
+        for row in indices(differences.slip_m != 0).tolist():
+            step.blame(FaultKind.CYCLE_SLIP, row, differences.slip_m.item(row))
+        self.tracked = tracked = tracked[differences.age_s[tracked] <= tuning.oldest_carrier_s]
+        if not len(tracked):
             return
-        tested = self._drop_slipped(step, tracked[ambiguities.known(key)], motion, test)
-        unbroken = ambiguities.known(key)
-        if tested is not None and unbroken.all():  # the usual epoch: the test has done most of the work
-            self._filter.update(tested)
-        else:
-            self._start_ambiguities(step, tracked)
-            robust_update(self._filter, self._rows(step, tracked)[0], None)
-        if config.fix_ambiguities:
-            whole = tracked[differences.whole[tracked]]
-            self.fixer.fix(differences, whole, config.ambiguity_ratio, step.time_ns)
+        key, suspect = differences.key[tracked], differences.suspect[tracked]
+        is_new = ambiguities.entries(key)["arc"] == 0
+        is_testable = step.tests.slips is not None and Redundancy.of(key[~is_new]).is_testable
+        if not is_testable and np.count_nonzero(suspect):
+            ambiguities.drop(key[suspect])
+            is_new, suspect = is_new | suspect, np.zeros(len(key), bool)
+        self._follow_multipath(key, factor[tracked])
+        rows, white_m2 = self._rows(differences, tracked, is_new, factor[tracked])
+
+        multipath.before_updates()
+        self._atmosphere.ionosphere.before_updates()
+        before = filter.mean
+        # With few carriers, any slip could pass for a manoeuvre.
+        findings = filter.update(
+            rows, step.tests.slips, (lambda: motion.jumps(step.dt_s)) if is_testable else None
+        )
+        step.test_ratio = max(step.test_ratio, findings.ratio)
+        step.faults += [Fault(FaultKind.DYNAMICS, size) for size in findings.jump_sizes.values()]
         step.used[tracked] = True
-        step.unbroken = Strength.of(key[unbroken & ambiguities.known(key)])
-        step.carriers, step.held = Strength.of(key), Strength.of(key[ambiguities.held(key)])
+        if differences.age_s.min() <= tuning.oldest_fixed_s:
+            self._learn_white(
+                rows, rows.innovation - rows.jacobian @ (filter.mean - before), white_m2, findings, step.dt_s
+            )
+            self._learn_lasting(differences, step.dt_s)
+        self._reset_slipped(step, differences, findings, suspect)
 
-    def _rows(self, step: RtkStep, known: np.ndarray) -> tuple[Rows, float]:
-        """The rows of carriers that have an ambiguity, and the clock that was taken out of them."""
-        differences = step.differences
-        H = self._atmosphere.partials(differences, -1.0)
-        wavelength_m = differences.geometry.signals.wavelength_m[known, None]
-        H[known] += wavelength_m * self.ambiguities.single_differences(differences.key[known])
-        innovation_m = (differences.carrier_m - step.complete(self._filter, H, CARRIER_CLOCK))[known]
-        clock_m = median(innovation_m if len(known) else differences.code_m)
-        return Rows(H[known], innovation_m - clock_m, differences.carrier_variance_m2[known]), clock_m
+    def lasting_roots(self, differences: Differences) -> tuple[np.ndarray, np.ndarray]:
+        """Roots (n, k) of the covariance that as much multipath again, or ionosphere, would add.
 
-    def _start_ambiguities(self, step: RtkStep, tracked: np.ndarray) -> None:
-        differences = step.differences
-        known = self.ambiguities.known(differences.key[tracked])
-        if known.all():
+        What an error has been all along is hidden in the float ambiguities, and so they move against it.
+        """
+        filter, key = self._filter, differences.key[self.tracked]
+        multipath = np.zeros((len(filter), len(self._multipath.table)))
+        multipath[filter.index(self._multipath.name), np.arange(multipath.shape[1])] = self._multipath.table[
+            :, 1
+        ]
+        ionosphere, floats = self._atmosphere.ionosphere_root(), indices(filter.has(AMBIGUITY, key))
+        states, rows = filter.index(AMBIGUITY, key[floats]), self.tracked[floats]
+        wavelength_m = differences.wavelength_m[rows, None]
+        own = filter.index(self._multipath.name, key[floats])
+        multipath[states] = -multipath[own] / wavelength_m
+        ionosphere[states] = -self._atmosphere.partials(differences, -1.0)[rows] @ ionosphere / wavelength_m
+        return multipath, ionosphere
+
+    def cover(self, differences: Differences, gains: tuple[float, float] = (1.0, 1.0)) -> None:
+        """Bring the covariance up to the learnt sizes, after multiplying those by `gains`."""
+        factors = self.noise.multipath, self.noise.ionosphere
+        growth = [
+            factor.scale * gain / covered
+            for factor, gain, covered in zip(factors, gains, self._covered, strict=True)
+        ]
+        if max(growth) > _WORTH_INFLATING:
+            roots = zip(self.lasting_roots(differences), growth, strict=True)
+            inflate(self._filter, np.hstack([root * max(more**2 - 1, 0.0) ** 0.5 for root, more in roots]))
+        for place, (factor, gain) in enumerate(zip(factors, gains, strict=True)):
+            if gain > 1:
+                factor.raise_by(gain)
+            if max(growth) > _WORTH_INFLATING or growth[place] < 1:
+                self._covered[place] = factor.scale
+
+    def hold(
+        self, differences: Differences, rows: np.ndarray, design: np.ndarray, integers: np.ndarray
+    ) -> None:
+        """Integers reveal the lasting errors in full, so they are what the sizes are best learnt from."""
+        self._multipath.before_updates()
+        self._atmosphere.ionosphere.before_updates()
+        self.ambiguities.hold(differences, rows, design, integers)
+        self._observe(0.0)
+
+    def release(self) -> None:
+        """Forget the integers, and the float ambiguities too, since these were estimated with them."""
+        self.ambiguities.drop(self.ambiguities.table["key"])
+        self._multipath.reset()
+        self.tracked = self.tracked[:0]
+
+    def _follow_multipath(self, key: np.ndarray, factor: np.ndarray) -> None:
+        multipath, sigma_m = self._multipath, self._tuning.multipath_m * self.noise.multipath.scale * factor
+        multipath.follow(key, sigma_m)
+        multipath.table[multipath.places, 1] *= self._own_scales[multipath.places]
+
+    @property
+    def _own_scales(self) -> np.ndarray:
+        return 1.0 + self._multipath.table[:, ObservedStates.OWN]
+
+    def _rows(
+        self, differences: Differences, tracked: np.ndarray, is_new: np.ndarray, factor: np.ndarray
+    ) -> tuple[Rows, np.ndarray]:
+        """Also starts the new ambiguities. The second result is the white part of the rows' variance."""
+        filter, tuning, ambiguities, key = (
+            self._filter,
+            self._tuning,
+            self.ambiguities,
+            differences.key[tracked],
+        )
+        any_new = np.count_nonzero(is_new)
+        if any_new:
+            ambiguities.add(differences, tracked[is_new])
+        entries, wavelength_m = ambiguities.entries(key), differences.wavelength_m[tracked]
+        H = self._atmosphere.partials(differences, -1.0).take(tracked, 0)
+        H[:, filter.index(CLOCKS).item(CARRIER_CLOCK)] = 1.0
+        H[np.arange(len(H)), self._multipath.states] = 1.0
+        ambiguities.fill(H, differences, tracked, entries["held"])
+        white_m2 = (tuning.white_m * self.noise.white.scale * factor) ** 2
+        age_s, sine = differences.age_s[tracked], differences.geometry.sin_elevation[tracked]
+        aged_m2 = tuning.aging_psd_m2ps * age_s + (tuning.aging_mps * age_s) ** 2 / sine
+        carrier_m = differences.carrier_m[tracked] - wavelength_m * entries["whole"]
+        site, by_position = differences.geometry.site, differences.by_position.take(tracked, 0)
+        rows = range_rows(filter, carrier_m, white_m2 + aged_m2, site, by_position, H)
+        innovation_m = rows.innovation
+        innovation_m -= median(differences.code_m if any_new == len(key) else innovation_m[~is_new])
+        if any_new:
+            whole = (innovation_m[is_new] / wavelength_m[is_new]).round()
+            ambiguities.start(key[is_new], whole)
+            innovation_m[is_new] -= whole * wavelength_m[is_new]
+        return rows, white_m2
+
+    def _learn_white(
+        self, rows: Rows, residual_m: np.ndarray, white_m2: np.ndarray, findings: Findings, dt_s: float
+    ) -> None:
+        """The squared residuals over their redundancy, as far as the white noise is what made them."""
+        H = rows.jacobian
+        redundancy = 1 - np.einsum("ij,ij->i", H @ self._filter.covariance, H) / rows.variance
+        squares = np.minimum(residual_m**2 / rows.variance, 9.0)
+        redundancy[findings.outliers] = 1.0
+        share, prior = white_m2 / rows.variance, self._tuning.white_prior
+        self.noise.white.learn(
+            (squares @ share + prior) / (np.maximum(redundancy, 0.0) @ share + prior), dt_s
+        )
+
+    def _observe(self, dt_s: float) -> None:
+        self._multipath.after_updates(dt_s, self.noise.multipath.scale * self._own_scales)
+        self._atmosphere.ionosphere.after_updates(dt_s, self.noise.ionosphere.scale)
+
+    def _learn_lasting(self, differences: Differences, dt_s: float) -> None:
+        tuning, noise, multipath = self._tuning, self.noise, self._multipath
+        self._observe(dt_s)
+        own = self._own_scales
+        misfits = multipath.misfits(noise.multipath.scale * own, tuning.own_prior)
+        gain = min(dt_s / tuning.noise_memory_s, tuning.largest_learning_gain)
+        multipath.table[:, ObservedStates.OWN] = (
+            rescaled(own, misfits, gain, (1.0, tuning.largest_own_scale)) - 1.0
+        )
+        noise.multipath.learn(multipath.misfit(noise.multipath.scale, tuning.multipath_prior), dt_s)
+        if len(self._atmosphere.ionosphere.table):
+            noise.ionosphere.learn(
+                self._atmosphere.ionosphere.misfit(noise.ionosphere.scale, tuning.ionosphere_prior), dt_s
+            )
+        self.cover(differences)
+
+    def _reset_slipped(
+        self, step: Step, differences: Differences, findings: Findings, suspect: np.ndarray
+    ) -> None:
+        """A carrier that failed the test was left out of the update. Too small a step is multipath."""
+        filter, tuning, tracked = self._filter, self._tuning, self.tracked
+        key, wavelength_m, states = (
+            differences.key[tracked],
+            differences.wavelength_m[tracked],
+            self._multipath.states,
+        )
+        held = self.ambiguities.entries(key)["held"]
+        gone = held & (abs(filter.mean[states]) > tuning.least_slip_cycles * wavelength_m)
+        dissenting = gone.copy()
+        if findings.outliers:
+            found, size_m = np.array(findings.outliers), findings.sizes[: len(findings.outliers)]
+            cycles = size_m / wavelength_m[found]
+            is_slip = abs(cycles) > tuning.least_slip_cycles
+            for row, size in zip(tracked[found[is_slip]].tolist(), size_m[is_slip].tolist(), strict=True):
+                step.blame(FaultKind.CYCLE_SLIP, row, size)
+            if not is_slip.all():
+                inflate(filter, np.eye(len(filter))[:, states[found[~is_slip]]] * size_m[~is_slip])
+            # Where the geometry-free test could not tell which carrier slipped, this one may have.
+            satellite = differences.geometry.signals.epoch.satellite[tracked]
+            suspect = suspect & ~np.isin(satellite, satellite[found[is_slip]])
+            gone[found[is_slip]] = True
+            dissenting[found[is_slip & (abs(cycles - cycles.round()) > _NOT_WHOLE_CYCLES)]] = True
+        # If so many held carriers are off by what is no whole cycle, it is likelier that the fix is wrong.
+        fewest, share = tuning.dissent
+        if np.count_nonzero(dissenting & held) >= max(fewest, share * np.count_nonzero(held)):
+            self.release()
             return
-        _, clock_m = self._rows(step, tracked[known])
-        model_m = step.complete(self._filter, self._atmosphere.partials(differences, -1.0), CARRIER_CLOCK)
-        cycles = (differences.carrier_m - model_m - clock_m) / differences.geometry.signals.wavelength_m
-        new = tracked[~known]
-        variance_m2 = differences.carrier_variance_m2[new]
-        self.ambiguities.add(
-            differences.key[new], differences.arc[new], cycles[new], variance_m2, step.time_ns
-        )
-
-    def _drop_slipped(
-        self, step: RtkStep, known: np.ndarray, motion: MotionModel, test: FaultTest | None
-    ) -> Rows | None:
-        """Returns the rows, reweighted, if the slippage test has run and found nothing."""
-        differences = step.differences
-        if test is None or not len(known):
-            self.ambiguities.drop(differences.key[known[differences.suspect[known]]])
-            return None
-        rows, _ = self._rows(step, known)
-        jumps = motion.jumps(self._filter, step.dt_s, differences.geometry.site.rot_enu_from_ecef)
-        if not Strength.of(differences.key[known]).checks_itself:  # any slip could pass for a jump
-            jumps = jumps[:, :0]
-        # A jump of one single-difference ambiguity shows in its own row alone.
-        effects = np.hstack([np.eye(len(known)), rows.jacobian @ jumps])
-        sizes, ratio, residual_m = find_jumps(
-            self._filter, rows, effects, replace(test, blame_measurements=False)
-        )
-        step.test_ratio = max(step.test_ratio, ratio)
-        found, size = np.array(list(sizes), int), np.array(list(sizes.values()))
-        is_slip = found < len(known)
-        if not is_slip.all():
-            step.faults += [Fault(FaultKind.DYNAMICS, one) for one in size[~is_slip].tolist()]
-            loosen(self._filter, jumps * _JUMP_SIGMA_FACTOR * np.linalg.norm(size[~is_slip]))
-        self._drop(step, known, known[found[is_slip]], size[is_slip])
-        return None if sizes else rows._replace(variance=rows.variance + SYMMETRIC(residual_m))
-
-    def _drop(self, step: RtkStep, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray) -> None:
-        """Where the geometry-free test could not tell which carrier slipped, the slippage test may have."""
-        differences = step.differences
-        step.blame(FaultKind.CYCLE_SLIP, slipped, size_m)
-        gone = differences.suspect[known]
-        if len(slipped):
-            satellite = differences.geometry.signals.epoch.satellite
-            gone = (gone & ~np.isin(satellite[known], satellite[slipped])) | np.isin(known, slipped)
-            if self._fix_is_doubtful(step, known, slipped, size_m):
-                self.fixer.let_go()
-                return
-        self.ambiguities.drop(differences.key[known[gone]])
-
-    def _fix_is_doubtful(
-        self, step: RtkStep, known: np.ndarray, slipped: np.ndarray, size_m: np.ndarray
-    ) -> bool:
-        key = step.differences.key
-        cycles = size_m / step.differences.geometry.signals.wavelength_m[slipped]
-        is_whole = (abs(cycles - cycles.round()) < _NOT_WHOLE_CYCLES) & (cycles.round() != 0)
-        dissenting = int((self.ambiguities.held(key[slipped]) & ~is_whole).sum())
-        return dissenting >= max(
-            _FEWEST_DISSENTING, _DISSENTING_SHARE * self.ambiguities.held(key[known]).sum()
-        )
+        if np.count_nonzero(gone := gone | suspect):
+            self.ambiguities.drop(key[gone])
+            self.tracked = tracked[~gone]

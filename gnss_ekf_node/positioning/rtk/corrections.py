@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,13 +25,13 @@ class Corrections:
     carrier_m: np.ndarray
 
     @staticmethod
-    def of(epoch: Epoch, slips: Slips, site: Site, sky: NavigationData, rover_ns: int) -> Corrections:
+    def of(epoch: Epoch, slips: Slips, site: Site, navigation: NavigationData, rover_ns: int) -> Corrections:
         """With the orbits that serve the rover now: their errors cancel only if both use the same."""
         earlier_m = (rover_ns - epoch.time_ns) / SECOND_NS * SPEED_OF_LIGHT_MPS
-        states = sky.table.at_transmission(
+        states = navigation.table.at_transmission(
             epoch.satellite, epoch.code, rover_ns, epoch.pseudorange_m + earlier_m
         )
-        geometry = Geometry.of(Signals(epoch, states, sky.klobuchar), site, -math.inf)
+        geometry = Geometry.of(Signals(epoch, states, navigation.klobuchar), site)
         return Corrections(geometry, slips, *residuals_m(geometry))
 
     @property
@@ -50,8 +49,8 @@ class Corrections:
 
 def residuals_m(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     """Pseudoranges and carriers less their models at the site."""
-    epoch, position_m = geometry.signals.epoch, geometry.site.position_ecef_m
+    epoch = geometry.signals.epoch
     return (
-        epoch.pseudorange_m - geometry.pseudorange_m(position_m),
-        epoch.phase_cycles * geometry.signals.wavelength_m - geometry.carrier_m(position_m),
+        epoch.pseudorange_m - geometry.pseudorange_m,
+        epoch.phase_cycles * geometry.signals.wavelength_m - geometry.carrier_m,
     )

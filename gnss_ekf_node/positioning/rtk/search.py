@@ -1,24 +1,23 @@
-"""Partial fixing: the largest set of ambiguities whose integers pass every test."""
+"""Partial fixing: a set of ambiguities whose integers pass the success rate, the ratio test and the fit."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import indices
 from ...estimation.distributions import chi_square_threshold
 from ...estimation.integer_least_squares import Candidates, IntegerProblem
-from .pairing import group_of, satellite_of
-from .strength import Strength
+from .pairing import Redundancy, group_of, satellite_of
+from .tuning import RtkTuning
 
-_SUCCESS_RATE = 0.99  # of the search alone: the ratio and the fit then refuse nearly all of its failures
-_HOPELESS_RATE = 0.7  # leaving some out will not mend this
-_MISFIT_PROBABILITY = 1e-3
-_ROUNDABLE_CYCLES = 0.14
-_MOST_SEARCHED = 60
-_ATTEMPTS = 6
-_FEW_DISPUTED = 3
-_CLEAR_RATIO = 2.0
 _LARGEST_RATIO = 999.9
+# Factors on the sigmas of multipath and ionosphere that a candidate may ask for.
+_GAINS = list(product((1.0, 1.7, 3.0), (1.0, 2.0, 4.0, 8.0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,110 +25,183 @@ class Floats:
     """Single-difference ambiguities in cycles, in order of key."""
 
     key: np.ndarray
-    held: np.ndarray
+    is_tied: np.ndarray  # its group has a held one, and so it is an integer by itself
+    held_key: np.ndarray
     mean: np.ndarray
     covariance: np.ndarray
+    multipath: np.ndarray  # the covariance that as much multipath again would add
+    ionosphere: np.ndarray
 
-    def differenced(self, rows: np.ndarray, anchors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        half = self.covariance[rows] - self.covariance[anchors]
-        return self.mean[rows] - self.mean[anchors], half[:, rows] - half[:, anchors]
+    def with_gains(self, gains: tuple[float, float]) -> Floats:
+        more = (gains[0] ** 2 - 1) * self.multipath + (gains[1] ** 2 - 1) * self.ionosphere
+        return replace(self, covariance=self.covariance + more)
 
 
 class Fix(NamedTuple):
-    """Double differences: each row of the Floats less its anchor's."""
+    """`design` times the ambiguities of these rows of the Floats equals `integers`."""
 
     rows: np.ndarray
-    anchors: np.ndarray
+    design: np.ndarray
     integers: np.ndarray
+    redundancy: Redundancy  # with those already held
 
     @property
-    def involved(self) -> np.ndarray:
-        return np.union1d(self.rows, self.anchors)
+    def single_differences(self) -> np.ndarray:
+        """With each pivot's taken as zero."""
+        return self.integers @ (self.design > 0)
 
 
 class Result(NamedTuple):
     fix: Fix | None = None
     ratio: float | None = None
-    misfit: float | None = None  # of the first search, in variances for each integer
+    misfit: float = 0.0  # of the first search, in variances for each integer
+    gains: tuple[float, float] = (1.0, 1.0)  # on multipath and ionosphere, with which the fix was validated
 
 
-class _Set:
-    """Loose rows, as double differences against a held one of their group, or else the group's first."""
+class _Subset:
+    """Some of the floats as integers: double differences against each untied group's first, and the tied."""
 
-    def __init__(self, floats: Floats, loose: np.ndarray) -> None:
-        everyone = np.append(np.flatnonzero(floats.held), loose)
-        groups, first = np.unique(group_of(floats.key[everyone]), return_index=True)
-        anchors = everyone[first[groups.searchsorted(group_of(floats.key[loose]))]]
-        self.floats = floats
-        self.rows, self.anchors = loose[anchors != loose], anchors[anchors != loose]
-        involved = np.zeros(len(floats.key), bool)
-        involved[self.rows] = involved[self.anchors] = True
-        self.loose = loose[involved[loose]]
-        self.strength = Strength.of(floats.key[involved | floats.held])
-        self.mean, self.covariance = floats.differenced(self.rows, self.anchors)
+    def __init__(self, floats: Floats, rows: np.ndarray) -> None:
+        group, untied = group_of(floats.key[rows]), ~floats.is_tied[rows]
+        alike = group[:, None] == group
+        if np.count_nonzero(alone := untied & (alike.sum(axis=0) < 2)):
+            rows, untied, alike = rows[~alone], untied[~alone], alike[~alone][:, ~alone]
+        design, everyone = np.eye(len(rows)), np.arange(len(rows))
+        pivot = alike.argmax(axis=0) if len(rows) else everyone
+        design[everyone[untied], pivot[untied]] -= 1.0
+        self.floats, self.rows, self.design = floats, rows, design[~untied | (pivot != everyone)]
+        self.mean, self.covariance = self.design @ floats.mean[rows], self.project(floats.covariance)
 
-    def without(self, badness: np.ndarray, count: int) -> "_Set":
-        return _Set(self.floats, np.delete(self.loose, badness.argsort()[-max(count, 1) :]))
+    def __len__(self) -> int:
+        return len(self.design)
 
-    def shifts(self) -> np.ndarray:
-        """What a cycle on each loose carrier does to the double differences."""
-        return (self.rows[:, None] == self.loose).astype(float) - (self.anchors[:, None] == self.loose)
+    def project(self, covariance: np.ndarray) -> np.ndarray:
+        return self.design @ covariance[self.rows[:, None], self.rows] @ self.design.T
+
+    def without(self, dropped: np.ndarray) -> _Subset:
+        return _Subset(self.floats, np.delete(self.rows, dropped))
+
+    @property
+    def redundancy(self) -> Redundancy:
+        return Redundancy.of(np.sort(np.append(self.floats.key[self.rows], self.floats.held_key)))
+
+    @property
+    def weight(self) -> np.ndarray:
+        """The inverse covariance, for the single differences."""
+        return self.design.T @ np.linalg.solve(self.covariance, self.design)
 
     def weakness(self) -> np.ndarray:
-        """Each loose ambiguity's variance if all others were known.
+        """Each ambiguity's variance if all others were known.
 
         The ionosphere moves all of a satellite's carriers by nearly the same cycles, so that is tried too.
         """
-        satellite, alone = satellite_of(self.floats.key[self.loose]), self.shifts()
-        shifts = np.hstack([alone, alone @ (satellite[:, None] == satellite)])
-        precision = (shifts * np.linalg.solve(self.covariance, shifts)).sum(axis=0)
-        return 1 / np.maximum(precision, 1e-9).reshape(2, -1).min(axis=0)
-
-    def without_misfits(self, found: Candidates) -> "_Set":
-        """Less those on which the two candidates differ, if they are few, or else those that fit worst."""
-        disputed = self.rows[found.best != found.second]
-        if len(disputed) <= _FEW_DISPUTED:
-            return self.without(np.isin(self.loose, disputed), len(disputed))
-        shifts = self.shifts()
-        weighted = np.linalg.solve(self.covariance, shifts)
-        misfit = ((self.mean - found.best) @ weighted) ** 2 / (shifts * weighted).sum(axis=0)
-        return self.without(misfit, len(self.loose) // 10)
+        satellite, weight = satellite_of(self.floats.key[self.rows]), self.weight
+        together = satellite[:, None] == satellite
+        return 1 / np.maximum(
+            np.minimum(weight.diagonal(), (together * (weight @ together)).sum(axis=0)), 1e-9
+        )
 
 
-def search(floats: Floats, loose: np.ndarray, least_ratio: float, distrust: float = 1.0) -> Result:
-    """`loose` lists the rows that may be fixed, the least noisy first.
+class PartialSearch:
+    def __init__(self, tuning: RtkTuning) -> None:
+        self._tuning = tuning
+        self._transformations: dict[bytes, np.ndarray] = {}  # of the last run, by the keys of their subsets
 
-    Some few integers always fit, so a poor set must also be sure with `distrust` times its variances.
-    """
-    chosen, result = _Set(floats, loose[:_MOST_SEARCHED]), Result()
-    for _ in range(_ATTEMPTS):
-        while len(chosen.rows) and (weak := chosen.weakness() > _ROUNDABLE_CYCLES**2).any():
-            chosen = chosen.without(weak, int(weak.sum()))
-        count = len(chosen.rows)
-        if not count or not chosen.strength.checks_itself:
-            break
-        problem = IntegerProblem(chosen.mean, chosen.covariance)
-        success_rate = problem.success_rate()
-        if success_rate < _HOPELESS_RATE:
-            break
-        found = problem.search() if success_rate >= _SUCCESS_RATE else None
-        if found is None:
-            chosen = chosen.without(chosen.weakness(), len(chosen.loose) // 5)
-            continue
-        ratio, misfit = min(found.ratio, _LARGEST_RATIO), found.best_distance / count
-        result = Result(None, result.ratio or ratio, result.misfit or misfit)
-        if (
-            ratio >= least_ratio
-            and found.best_distance <= chi_square_threshold(_MISFIT_PROBABILITY, count)
-            and problem.success_rate(max(misfit, 1.0 if chosen.strength.is_rich else distrust))
-            >= _SUCCESS_RATE
-        ):
-            return Result(Fix(chosen.rows, chosen.anchors, found.best), ratio, result.misfit)
-        chosen = chosen.without_misfits(found)
-    return result
+    def run(self, floats: Floats, noise: np.ndarray, least_ratio: float, was_fixed: bool) -> Result:
+        """`noise` ranks the floats. A run solves a few integer problems at most, each of bounded work."""
+        tuning, result, earlier = self._tuning, Result(), self._transformations
+        self._transformations = {}
+        subset = self._roundable(_Subset(floats, _by_satellite(floats, noise)))
+        subset = _Subset(floats, subset.rows[: tuning.most_searched])
+        for _ in range(tuning.most_problems):
+            if not len(subset) or not (redundancy := subset.redundancy).is_testable:
+                break
+            name = floats.key[subset.rows].tobytes() + floats.is_tied[subset.rows].tobytes()
+            problem = IntegerProblem(
+                subset.mean, subset.covariance, self._transformations.get(name, earlier.get(name))
+            )
+            self._transformations[name] = problem.transformation
+            if (success_rate := problem.success_rate()) < tuning.hopeless_rate:
+                break
+            found = problem.search()
+            ratio, misfit = min(found.ratio, _LARGEST_RATIO), found.best_distance / len(subset)
+            is_first = result.ratio is None
+            if is_first:
+                result = Result(None, ratio, misfit)
+            if is_first and not was_fixed and max(gains := self._likeliest_gains(subset, found)) > 1:
+                result = result._replace(gains=gains)
+                subset = self._roundable(_Subset(floats.with_gains(gains), subset.rows))
+                continue
+            if success_rate < tuning.least_success_rate:
+                subset = subset.without(subset.weakness().argsort()[-max(len(subset) // 5, 1) :])
+            elif (
+                ratio >= least_ratio
+                and found.best_distance <= chi_square_threshold(tuning.misfit_risk, len(subset))
+                and problem.success_rate(max(misfit, 1.0)) >= tuning.least_success_rate
+                and (was_fixed or redundancy.is_ample or self._withstands_ionosphere(subset, problem, found))
+            ):
+                order = subset.rows.argsort()
+                fix = Fix(subset.rows[order], subset.design[:, order], found.best, redundancy)
+                return result._replace(fix=fix, ratio=ratio)
+            elif (trimmed := self._trimmed(subset, found, least_ratio)) is None:
+                break
+            else:
+                subset = trimmed
+        return result
+
+    def _roundable(self, subset: _Subset) -> _Subset:
+        while len(subset) and len(weak := indices(subset.weakness() > self._tuning.roundable_cycles**2)):
+            subset = subset.without(weak)
+        return subset
+
+    def _likeliest_gains(self, subset: _Subset, found: Candidates) -> tuple[float, float]:
+        """Variance components by maximum likelihood. The true integers can only lie further off than the
+        best, so these are lower bounds."""
+        if found.best_distance < self._tuning.gain_evidence:
+            return _GAINS[0]
+        residual, excess = subset.mean - found.best, np.array(_GAINS) ** 2 - 1
+        parts = np.array([subset.project(subset.floats.multipath), subset.project(subset.floats.ionosphere)])
+        covariances = subset.covariance + np.tensordot(excess, parts, 1)
+        weighted = np.linalg.solve(
+            covariances, np.broadcast_to(residual[:, None], (len(excess), len(residual), 1))
+        )
+        cost = weighted[:, :, 0] @ residual + np.linalg.slogdet(covariances)[1]
+        return _GAINS[int((cost + self._tuning.gain_evidence * (excess > 0).sum(axis=1)).argmin())]
+
+    def _withstands_ionosphere(self, subset: _Subset, problem: IntegerProblem, found: Candidates) -> bool:
+        """Few satellites cannot show the ionosphere's roughness, so the fix must win under more of it."""
+        gain, least_ratio = self._tuning.doubted_ionosphere
+        rough = subset.covariance + (gain**2 - 1) * subset.project(subset.floats.ionosphere)
+        again = IntegerProblem(subset.mean, rough, problem.transformation).search()
+        return bool((again.best == found.best).all()) and again.ratio >= least_ratio
+
+    def _trimmed(self, subset: _Subset, found: Candidates, least_ratio: float) -> _Subset | None:
+        """Less the ambiguities that fit worst, and then those that a cycle more or less would suit nearly as
+        well. None if no such ambiguities are what keeps the fix from passing."""
+        tuning, weight = self._tuning, subset.weight
+        residual = (subset.mean - found.best) @ (subset.design > 0)
+        dropped: list[int] = []
+        most_misfits = math.ceil(tuning.most_misfit_share * len(subset))
+        for _ in range(len(subset)):
+            weighted, precision = weight @ residual, weight.diagonal()
+            testable = precision > 1e-6
+            slippage = weighted**2 / np.where(testable, precision, np.inf)
+            flip = np.where(testable, precision - 2 * abs(weighted), np.inf)
+            worst = int(slippage.argmax())
+            if slippage[worst] < tuning.misfit_sigmas**2 or len(dropped) >= most_misfits:
+                worst = int(flip.argmin())
+                if flip[worst] >= (least_ratio - 1) * (residual @ weighted):
+                    break
+            dropped.append(worst)
+            weight = weight - np.outer(weight[worst], weight[worst] / precision[worst])
+        if not dropped:
+            disputed = ((found.best != found.second) @ (subset.design > 0)).nonzero()[0]
+            dropped = disputed.tolist() if len(disputed) <= tuning.most_disputed else []
+        return subset.without(np.array(dropped)) if dropped else None
 
 
-def is_still_best(floats: Floats, fix: Fix) -> bool:
-    """Whether a fix also wins clearly under another covariance."""
-    found = IntegerProblem(*floats.differenced(fix.rows, fix.anchors)).search()
-    return found is not None and bool((found.best == fix.integers).all()) and found.ratio >= _CLEAR_RATIO
+def _by_satellite(floats: Floats, noise: np.ndarray) -> np.ndarray:
+    """The rows in order of noise, but each satellite's together: only so do they measure its ionosphere."""
+    satellite = satellite_of(floats.key)
+    together = satellite[:, None] == satellite
+    return np.lexsort((noise, satellite, (together @ noise) / together.sum(axis=0)))

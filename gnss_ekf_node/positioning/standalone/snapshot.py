@@ -10,8 +10,8 @@ from ...estimation.quality import FaultTest
 from ...gnss.frames import Site
 from ..observations.geometry import Geometry, line_of_sight
 from ..observations.navigation_data import Signals
-from ..observations.selection import delay_group
-from ..stochastic.weighting import noise_factor
+from ..observations.selection import bias_group
+from ..stochastic.weighting import Weighting
 
 FEWEST_SATELLITES = 5
 _ITERATIONS = 12
@@ -45,8 +45,8 @@ def snapshot(signals: Signals, config: Config) -> Snapshot | None:
     position_m, signals = rough
     for _ in range(_ITERATIONS):
         geometry = Geometry.of(signals, Site.at(position_m), np.radians(config.elevation_mask_deg))
-        residual_m = geometry.signals.epoch.pseudorange_m - geometry.pseudorange_m(position_m)
-        noise_m = _NOISE_MARGIN * config.pseudorange_sigma_m * noise_factor(geometry, config.weighting)
+        residual_m = geometry.signals.epoch.pseudorange_m - geometry.pseudorange_m
+        noise_m = _NOISE_MARGIN * config.pseudorange_sigma_m * Weighting(geometry, config.weighting).factor()
         fit = _checked_fit(
             geometry.signals, geometry.direction, residual_m, np.hypot(noise_m, _MODEL_SIGMA_M)
         )
@@ -99,7 +99,7 @@ def _checked_fit(
 
     None if the rows cannot be checked.
     """
-    group = delay_group(signals)
+    group = bias_group(signals)
     clocks = group[:, None] == distinct(group)
     design = np.column_stack([-direction, clocks]) / sigma_m[:, None]
     # Further rows say that the groups' clocks lie close together, so that any five satellites will do.

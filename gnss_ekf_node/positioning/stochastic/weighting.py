@@ -1,4 +1,10 @@
-"""How noisy a signal is, against one at the zenith with 45 dB-Hz."""
+"""How noisy a signal is, against one at the zenith with 45 dB-Hz.
+
+    sigma / sigma_0 = 10^((45 - C/N0) / D) / sqrt(sin(elevation))
+
+D is the fall in C/N0 that makes the error ten times larger; thermal noise alone would give 20 dB. The root
+is there because C/N0 already falls towards the horizon. Elevation alone gives 1 / sin(elevation).
+"""
 
 import math
 
@@ -7,11 +13,9 @@ import numpy as np
 from ..observations.geometry import Geometry
 
 REFERENCE_DBHZ = 45.0
+PSEUDORANGE_DECADE_DB = 24.0  # fit: city drives, for solvers that have no model of NLOS
 _MOST_GAIN_DB = 3.0  # further above the reference, noise is no longer what limits a signal
 _LOWEST_SINE = 0.05
-# The fall in C/N0 that makes the error ten times larger. Thermal noise alone would give 20 dB.
-PSEUDORANGE_DECADE_DB = 24.0
-RANGE_RATE_DECADE_DB = 16.0
 
 
 class Weighting:
@@ -20,7 +24,6 @@ class Weighting:
     def __init__(self, geometry: Geometry, weighting: str, reference_dbhz: float = REFERENCE_DBHZ) -> None:
         sine = np.maximum(geometry.sin_elevation, _LOWEST_SINE)
         self._loss_db = np.maximum(reference_dbhz - geometry.signals.epoch.cn0_dbhz, -_MOST_GAIN_DB)
-        # With both, the root, because C/N0 already falls towards the horizon.
         self._by_elevation = 1 / np.sqrt(sine) if weighting == "both" else 1.0
         unused = np.isnan(self._loss_db) | (weighting == "elevation")
         if np.count_nonzero(unused):
@@ -29,7 +32,3 @@ class Weighting:
 
     def factor(self, decade_db: float = PSEUDORANGE_DECADE_DB) -> np.ndarray:
         return self._by_elevation * np.exp(self._loss_db * (math.log(10) / decade_db))
-
-
-def noise_factor(geometry: Geometry, weighting: str, decade_db: float = PSEUDORANGE_DECADE_DB) -> np.ndarray:
-    return Weighting(geometry, weighting).factor(decade_db)

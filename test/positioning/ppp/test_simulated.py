@@ -13,8 +13,8 @@ from gnss_ekf_node.gnss.gps_time import SECOND_NS
 from gnss_ekf_node.gnss.precise.products import Antennas, CodeBias, CodeBiases, Pattern
 from gnss_ekf_node.gnss.records import Station
 from gnss_ekf_node.gnss.signals import code_name, parse_code, parse_satellite, satellite_name
-from gnss_ekf_node.positioning.ppp.pairs import pair_up
 from gnss_ekf_node.positioning.ppp.range_states import CODE_BIAS
+from gnss_ekf_node.positioning.ppp.signal_set import pair_up
 from gnss_ekf_node.positioning.smoothing import smooth
 from gnss_ekf_node.positioning.solution import FaultKind, Status
 from gnss_ekf_node.simulation import faults
@@ -105,7 +105,7 @@ def test_smoothing_brings_the_converged_position_back_to_the_start():
         (faults.FaultKind.DOPPLER, 2.0, FaultKind.DOPPLER, 2.0),
         (faults.FaultKind.CYCLE_SLIP, 1.0, FaultKind.CYCLE_SLIP, 0.47),  # metres of the combination
         (faults.FaultKind.CYCLE_SLIP, 1000.0, FaultKind.CYCLE_SLIP, 470.0),
-        (faults.FaultKind.CLOCK_JUMP, 1e-3, None, None),
+        (faults.FaultKind.CLOCK_JUMP, 1e-3, FaultKind.CLOCK_JUMP, 299792.458),
     ],
 )
 def test_a_fault_is_named_and_does_not_move_the_position(kind, size, named, reported):
@@ -116,11 +116,8 @@ def test_a_fault_is_named_and_does_not_move_the_position(kind, size, named, repo
     assert np.linalg.norm(moved_m[25]) < 0.1
     # A slip costs that carrier's history, so the filter converges along another path.
     assert squared_sigmas(moved_m, solutions).max() < (1.0 if named is FaultKind.CYCLE_SLIP else 0.02)
-    expected = (
-        [(named, satellite_name(drive.faults[0].satellite), pytest.approx(reported, rel=0.1))]
-        if named
-        else []
-    )
+    satellite = "" if named is FaultKind.CLOCK_JUMP else satellite_name(drive.faults[0].satellite)
+    expected = [(named, satellite, pytest.approx(reported, rel=0.1))]
     assert [(fault.kind, fault.satellite, fault.size) for fault in solutions[25].faults] == expected
 
 

@@ -54,7 +54,7 @@ def test_repeated_and_overtaken_epochs_of_the_base_are_ignored():
 
 def test_without_corrections_the_solution_steps_down_and_comes_back():
     run = scene(45).with_base(lost, 5, 42).solved()
-    assert run.phases == ["rtk_fixed", "rtk_float", "dgnss", "standalone", "rtk_fixed"]
+    assert run.phases == ["rtk_fixed", "rtk_float", "standalone", "rtk_fixed"]
     sigmas_m = np.sqrt(run.covariances_m2.trace(axis1=1, axis2=2))
     assert (np.diff(sigmas_m[[4, 14, 22, 32, 40]]) > 0).all() and run.sigmas_off.max() < 4
     assert "too old for carriers" in run.health[30].reason and "max_correction_age_s" in run.health[40].reason
@@ -187,5 +187,5 @@ def test_a_flood_of_corrections_with_no_rover_is_not_hoarded():
     made, navigator = scene(), Navigator()
     for _ in range(2000):
         navigator.step(FromBase(made.base[1]))
-    assert len(navigator._refiner._rtk._base._waiting) <= 256
+    assert len(navigator._precise._base._waiting) <= 256
     assert Run(made.drive, made.records(), navigator).fixed[-1]

@@ -14,7 +14,8 @@ from gnss_ekf_node.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.records import Station
 from gnss_ekf_node.gnss.signals import SATELLITE_COUNT, System, code_name, parse_code, satellite_name
-from gnss_ekf_node.positioning.rtk.fixing import Fixer
+from gnss_ekf_node.positioning.rtk.carriers import Carriers
+from gnss_ekf_node.positioning.rtk.pairing import frequency_channel
 from gnss_ekf_node.positioning.smoothing import smooth
 from gnss_ekf_node.positioning.solution import FaultKind
 from gnss_ekf_node.simulation.faults import InjectedFault
@@ -61,7 +62,7 @@ def test_a_drive_is_fixed_from_its_first_epoch():
     assert health.baseline_m == pytest.approx(
         np.linalg.norm(true_position_m - made.base[0].position_ecef_m), abs=0.02
     )
-    assert "acceleration" in run.navigator.filter
+    assert "acceleration" not in run.navigator.filter
 
 
 @pytest.mark.parametrize("form", [name for name in FORMS if name != "kalman"])
@@ -155,30 +156,18 @@ def test_other_codes_on_a_band_are_used_whatever_quarter_cycle_lies_between_them
     assert run.health[-1].fixed_ambiguities == scene().solved().health[-1].fixed_ambiguities - 1
 
 
-@pytest.mark.parametrize(
-    ("rover", "base", "is_fixed"),
-    [
-        ("ACME R1", "ACME R1", True),
-        ("ACME R1", "OTHER B2", False),
-        ("Unknown", "Unknown", False),
-        ("", "", False),
-    ],
-)
-def test_glonass_is_fixed_only_between_receivers_of_one_model(rover, base, is_fixed):
-    made = scene(4, systems="GRE").with_station(receiver=base)
-    made = replace(made, rover=(Station(receiver=rover), *made.rover))
-    with_glonass, without = made.solved(), made.solved(systems="GE")
-    assert "R" in with_glonass.solutions[-1].systems and with_glonass.worst_fix_m < CENTIMETRES_M
-    assert (with_glonass.health[-1].fixed_ambiguities > without.health[-1].fixed_ambiguities) == is_fixed
-
-
-def test_glonass_channel_biases_move_no_position():
+@pytest.mark.parametrize(("receiver", "bias_m"), [("ACME R1", 0.0), ("", 0.0), ("", 0.03), ("", -0.06)])
+def test_glonass_is_fixed_whatever_its_bias_for_each_channel(receiver, bias_m):
     def biased(epoch):
-        channel = np.where(epoch.satellite // 64 == System.GLONASS, epoch.frequency_hz % 7e6 / 1e6, 0.0)
-        return lengthened(epoch, 0.4 * channel, 0.03 * channel)
+        channel = frequency_channel(epoch)
+        assert set(channel[epoch.satellite // 64 != System.GLONASS]) == {0} and np.ptp(channel) > 5
+        return lengthened(epoch, 10 * bias_m * channel, bias_m * channel)
 
-    run = scene(4, systems="GRE").with_base(biased).solved()
-    assert run.fixed.all() and run.worst_fix_m < CENTIMETRES_M
+    made = scene(6, systems="GRE").with_station(receiver=receiver).with_base(biased)
+    made = replace(made, rover=(Station(receiver=receiver), *made.rover))
+    with_glonass, without = made.solved(), made.solved(systems="GE")
+    assert with_glonass.fixed[1:].all() and with_glonass.worst_fix_m < CENTIMETRES_M
+    assert with_glonass.health[-1].fixed_ambiguities >= without.health[-1].fixed_ambiguities + 10
 
 
 def test_atmosphere_states_come_with_the_baseline():
@@ -213,14 +202,19 @@ def test_ambiguities_that_are_not_whole_are_never_fixed():
 
 
 def test_wrong_integers_are_let_go_at_once(monkeypatch):
-    hold = Fixer._hold
+    hold = Carriers.hold
 
-    def hold_wrongly(self, key, fix, lasting):
+    def hold_wrongly(self, differences, rows, design, integers):
         monkeypatch.undo()
-        wrong = np.random.default_rng(0).integers(-1, 2, len(fix.integers))
-        hold(self, key, fix._replace(integers=fix.integers + wrong), lasting)
+        hold(
+            self,
+            differences,
+            rows,
+            design,
+            integers + np.random.default_rng(0).integers(-1, 2, len(integers)),
+        )
 
-    monkeypatch.setattr(Fixer, "_hold", hold_wrongly)
+    monkeypatch.setattr(Carriers, "hold", hold_wrongly)
     run = scene().solved()
     off_m = np.linalg.norm(run.errors_m, axis=1)
     assert run.fixed[0] and off_m[0] > 0.1
@@ -319,4 +313,4 @@ def test_a_run_without_a_base_does_not_even_import_rtk():
     printed = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
-    assert printed == "no corrections rtk.standby\n"
+    assert printed == "no corrections\n"

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from gnss_ekf_node.estimation import Filter, Rows, Transition
-from gnss_ekf_node.estimation.narrow import NarrowPrediction, condensed
 from gnss_ekf_node.estimation.robust import cauchy, reweight
+from gnss_ekf_node.estimation.woodbury import WoodburyPrediction, compressed
 
 STATES = np.array([4, 0, 7])
 
@@ -25,15 +25,15 @@ def problem(seed, count):
 def test_the_robust_fit_is_the_same(seed, count):
     filter, rows = problem(seed, count)
     full = reweight(rows, filter.predicted_covariance(rows), cauchy(1.5))
-    narrow = reweight(rows, NarrowPrediction.of(filter, rows, STATES), cauchy(1.5))
+    narrow = reweight(rows, WoodburyPrediction.of(filter, rows, STATES), cauchy(1.5))
     for name in ("variance", "residual", "statistic", "weight"):
         assert_allclose(getattr(narrow, name), getattr(full, name), rtol=1e-6, atol=1e-8)
 
 
 @given(st.integers(0, 1000), st.integers(13, 40))
-def test_condensed_rows_make_the_same_update(seed, count):
+def test_compressed_rows_make_the_same_update(seed, count):
     (full, rows), (narrow, _) = problem(seed, count), problem(seed, count)
-    few = condensed(rows, STATES)
+    few = compressed(rows, STATES)
     full.update(rows)
     narrow.update(few)
     assert len(few.variance) == 3

@@ -1,26 +1,50 @@
-"""All that follows from which satellites and signals are in use, and so seldom changes."""
+"""The ionosphere-free signal set: each satellite's two signals, and all that follows from which they are.
+
+P_IF = (f_1^2 P_1 - f_2^2 P_2) / (f_1^2 - f_2^2),  and the same for the carriers in metres
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import indices
 from ...gnss.arcs import LAST_BEIDOU_2
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
+from ...gnss.epoch import Epoch
 from ...gnss.precise.antennas import PhaseCentres
 from ...gnss.precise.code_delays import CLOCK_BANDS, CLOCK_CODES, ionosphere_free
 from ...gnss.precise.table import PreciseTable
 from ...gnss.signals import BAND_COUNT, CODE_COUNT, CODES_PER_BAND, SATELLITES_PER_SYSTEM, System
+from ..observations.selection import UNRANKED, best_rows, preference
+from .tuning import PppTuning
 
 _CLOCK_CODES = np.array([pairs[0] for pairs in CLOCK_CODES])
-# What is left of a satellite's code bias. By system: with the clock's own codes or a bias file, and with
-# other codes on the clock's bands. GLONASS receivers delay each channel differently.
-_KNOWN_BIAS_SIGMA_M = np.array([0.3, 2.0, 0.2, 0.7, 0.4])
-_OTHER_CODE_SIGMA_M = np.array([0.6, 2.0, 0.3, 0.7, 0.7])
-_UNKNOWN_TYPE_FACTOR = 1.5
-# And what other bands add, with the broadcast group delay and without.
-_BROADCAST_DELAY_SIGMA_M = 1.0
-_UNKNOWN_DELAY_SIGMA_M = 6.0
+_RANK = preference({System.GPS: "1W 1P 1Y", System.GLONASS: "1P 2P"})  # the precise clocks' own codes
 
 
-class Lineup:
+class Pairs(NamedTuple):
+    """One row for each satellite, ascending. Each of the two columns holds a row of the epoch."""
+
+    carrier: np.ndarray  # (n, 2)
+    code: np.ndarray  # (n, 2), on the carriers' bands
+
+
+def pair_up(epoch: Epoch, wanted: np.ndarray) -> Pairs:
+    """The best two carriers among the wanted signals, and the best codes on their bands.
+
+    Those may be other signals: receivers give GPS's P code on L1, which the clocks are for, with no carrier.
+    """
+    satellite = epoch.satellite
+    rank = _RANK[satellite // SATELLITES_PER_SYSTEM, epoch.code]
+    best = best_rows(satellite, rank, wanted & np.isfinite(epoch.phase_cycles) & ~epoch.half_cycle)
+    upper = indices(satellite[best[:-1]] == satellite[best[1:]])
+    carrier = best[upper[:, None] + (0, 1)]
+    band = (satellite * CODE_COUNT + epoch.code) // CODES_PER_BAND
+    rows = (band * (UNRANKED + 1) + rank).argsort()
+    return Pairs(carrier, rows[band[rows].searchsorted(band[carrier])])
+
+
+class SignalSet:
     """One row for each satellite, ascending. Arguments of shape (n, 2) have a column for each band."""
 
     def __init__(
@@ -31,6 +55,7 @@ class Lineup:
         group_delay_m: np.ndarray,
         table: PreciseTable,
         receiver: PhaseCentres | None,
+        tuning: PppTuning,
     ) -> None:
         system, number = np.divmod(satellite, SATELLITES_PER_SYSTEM)
         band, antennas = code // CODES_PER_BAND, table.calibrations.antennas
@@ -53,12 +78,14 @@ class Lineup:
 
         delay_m = (self.weights * group_delay_m).sum(axis=1)
         self.code_delay_m = np.where(np.isnan(delay_m), 0.0, delay_m)
-        other_band_m = np.where(np.isnan(delay_m), _UNKNOWN_DELAY_SIGMA_M, _BROADCAST_DELAY_SIGMA_M)
+        other_band_m = np.take(tuning.other_band_m, np.isnan(delay_m).astype(int))
         in_file = np.isfinite(table.calibrations.code_delay_m[satellite[:, None], code]).all(axis=1)
         is_known = in_file | (code == _CLOCK_CODES[system]).all(axis=1)
         # The GPS III satellites have nearly one bias between them, a metre from the older ones' mean.
         is_alike = antennas.is_gps_3[satellite] & ~is_known
         self.code_group = 2 * self.group + is_alike
-        sigma_m = _OTHER_CODE_SIGMA_M[system] * np.where(self.is_calibrated, 1.0, _UNKNOWN_TYPE_FACTOR)
-        sigma_m = np.where(is_known | is_alike, _KNOWN_BIAS_SIGMA_M[system], sigma_m)
+        sigma_m = np.take(tuning.other_code_m, system) * np.where(
+            self.is_calibrated, 1.0, tuning.unknown_type_gain
+        )
+        sigma_m = np.where(is_known | is_alike, np.take(tuning.known_bias_m, system), sigma_m)
         self.code_bias_sigma_m = np.hypot(sigma_m, other_band_m * ~(self.on_clock_bands | in_file))

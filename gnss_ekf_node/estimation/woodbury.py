@@ -1,4 +1,4 @@
-"""Shortcuts for many measurements of a few states, as a hundred range rates are of one velocity."""
+"""The Woodbury form and measurement compression: for many measurements of a few states."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,16 +9,16 @@ from ..arrays import inverse, solve
 from .filter import Filter, Rows, identity
 
 
-class NarrowPrediction(NamedTuple):
+class WoodburyPrediction(NamedTuple):
     """H P H' kept as its factors. By Woodbury's identity, only matrices of k states are ever inverted."""
 
     jacobian: np.ndarray  # the columns of H that are not zero, (m, k)
     spread: np.ndarray  # those times their states' covariance, (m, k)
 
     @staticmethod
-    def of(filter: Filter, rows: Rows, states: np.ndarray) -> "NarrowPrediction":
+    def of(filter: Filter, rows: Rows, states: np.ndarray) -> "WoodburyPrediction":
         jacobian = rows.jacobian.take(states, 1)
-        return NarrowPrediction(jacobian, jacobian @ filter.covariance.take(states, 0).take(states, 1))
+        return WoodburyPrediction(jacobian, jacobian @ filter.covariance.take(states, 0).take(states, 1))
 
     def weigh(self, variance: np.ndarray, values: np.ndarray) -> np.ndarray:
         """S^-1 times a vector."""
@@ -33,7 +33,7 @@ class NarrowPrediction(NamedTuple):
         return (identity(len(variance)) - self.jacobian @ gain) / variance[:, None]
 
 
-def condensed(rows: Rows, states: np.ndarray, least_ratio: float = 4.0) -> Rows:
+def compressed(rows: Rows, states: np.ndarray, least_ratio: float = 4.0) -> Rows:
     """As many rows as there are states, which update the filter exactly as all would.
 
     With no more than `least_ratio` rows for each state, the factorisation does not pay.

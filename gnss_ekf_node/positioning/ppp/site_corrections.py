@@ -15,7 +15,7 @@ _SPAN_NS = 600 * SECOND_NS
 _REACH_M = 5000.0
 
 
-class Surroundings:
+class SiteCorrections:
     def __init__(self, time_ns: int, site: Site) -> None:
         self.niell = Niell(time_ns, site.latitude_rad)
         self._start_ns, self._site_m = time_ns, site.position_ecef_m.tolist()

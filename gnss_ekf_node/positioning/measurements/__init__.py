@@ -1,0 +1,1 @@
+"""Measurement models that every solver shares: pseudorange, Doppler, TDCP and ZUPT."""

@@ -1,0 +1,112 @@
+"""Time-differenced carrier phase (TDCP): the motion between two epochs, in which the ambiguity cancels.
+
+    r_k - r_(k-1) = -e_k dx_k + e_(k-1) dx_(k-1) + clock step + noise
+
+r is the carrier less its model at that epoch's site, e the unit vector to the satellite, and dx the position
+less the site. The previous position is in the filter by stochastic cloning.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import count_distinct, indices, median
+from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.motion import POSITION
+from ...estimation.processes import white_noise
+from ...estimation.quality import SlipTest
+from ...estimation.robust import cauchy, reweight
+from ...estimation.woodbury import WoodburyPrediction, compressed
+from ..observations.geometry import Geometry
+from ..reporting import Step
+from ..solution import FaultKind
+from ..tuning import Tuning
+
+PREVIOUS_POSITION = "previous_position"
+# The carrier's clock is free at each epoch: receivers step and steer it apart from the code's.
+_CLOCK_STEP = "carrier_clock_step"
+_CLOCK_SIGMA_M = 10.0
+_HEAD_START_M = 0.1  # half a wavelength, so that the first iteration does not yet believe a slip
+_SMALLEST_SLIP_M = 0.08  # under half a wavelength; a smaller misfit is left out, but is no slip
+_CHECKED_FROM_SATELLITES = 5  # four unknowns, so a fifth is the first check
+_RECORD_EPOCHS = 20
+
+
+class _Carriers(NamedTuple):
+    geometry: Geometry
+    residual_m: np.ndarray
+
+
+class Tdcp:
+    """Needs the block PREVIOUS_POSITION, into which the filter must clone its position at each step."""
+
+    def __init__(self, filter: Filter, tuning: Tuning) -> None:
+        self._filter, self._tuning = filter, tuning
+        self._inflation = cauchy(tuning.carrier_irls_scale)
+        self._slip_test = SlipTest(local_sigmas=tuning.slip_sigmas)
+        self._before: _Carriers | None = None
+        self._record = 0.5  # the share of this receiver's unflagged carriers that have proved sound
+        filter.add(_CLOCK_STEP, np.zeros(1), _CLOCK_SIGMA_M)
+
+    def transition(self, dt_s: float) -> Transition:
+        return white_noise(self._filter.index(_CLOCK_STEP), _CLOCK_SIGMA_M * max(1.0, dt_s))
+
+    def forget(self) -> None:
+        """An epoch has passed without signals."""
+        self._before = None
+
+    def rows(self, step: Step, sigma_m: np.ndarray) -> Rows | None:
+        """The reweighted differences to the last epoch, if enough agree. Slips are noted in the step."""
+        filter, tuning, geometry, signals = self._filter, self._tuning, step.geometry, step.geometry.signals
+        residual_m = signals.epoch.phase_cycles * signals.wavelength_m - geometry.carrier_m
+        before, self._before = self._before, _Carriers(geometry, residual_m)
+        if before is None:
+            return None
+        now, rows = self._differences(self._before, before, sigma_m**2 + tuning.tdcp_psd_m2ps * step.dt_s)
+        satellite = signals.epoch.satellite[now]
+        satellites = count_distinct(satellite)
+        checkable = satellites >= _CHECKED_FROM_SATELLITES
+        if not checkable and (self._record < tuning.tdcp_trusted_share or satellites < 2):
+            return None
+        states = np.concatenate([filter.index(name) for name in (POSITION, PREVIOUS_POSITION, _CLOCK_STEP)])
+        prediction = WoodburyPrediction.of(filter, rows, states)
+        fit = reweight(rows, prediction, self._inflation, 3, head_start=_HEAD_START_M**2)
+        slips = fit.slips(self._slip_test)
+        rows = Rows(rows.jacobian, rows.innovation, fit.variance)
+        if checkable:
+            self._record += (1 - len(slips) / len(now) - self._record) / _RECORD_EPOCHS
+        if len(slips):
+            sound = np.ones(len(now), bool)
+            sound[slips] = False
+            # Where many carriers disagree, so might the rest.
+            if (
+                len(now) - len(slips) <= tuning.tdcp_agreeing_share * len(now)
+                or count_distinct(satellite[sound]) < _CHECKED_FROM_SATELLITES
+            ):
+                return None
+            for row in slips.tolist() if step.tests.slips else ():
+                if abs(size_m := fit.residual.item(row)) > _SMALLEST_SLIP_M:
+                    step.blame(FaultKind.CYCLE_SLIP, now.item(row), size_m)
+            rows = rows.select(sound)
+        return compressed(rows, states)
+
+    def _differences(
+        self, new: _Carriers, old: _Carriers, variance_m2: np.ndarray
+    ) -> tuple[np.ndarray, Rows]:
+        """Which signals were tracked without a break and modelled alike in both epochs, and their rows."""
+        filter, signals, old_signals = self._filter, new.geometry.signals, old.geometry.signals
+        key, old_key = signals.key, old_signals.key
+        match = np.minimum(old_key.searchsorted(key), len(old_key) - 1)
+        change_m = new.residual_m - old.residual_m[match]
+        unbroken = (old_key[match] == key) & np.isfinite(change_m) & ~signals.epoch.lost_lock
+        unbroken &= signals.epoch.half_cycle == old_signals.epoch.half_cycle[match]
+        unbroken &= signals.satellites.revision == old_signals.satellites.revision[match]
+        now = indices(unbroken & (signals.klobuchar == old_signals.klobuchar))
+        direction, old_direction = new.geometry.direction[now], old.geometry.direction[match[now]]
+        innovation_m = change_m[now] + direction @ (filter[POSITION] - new.geometry.site.position_ecef_m)
+        innovation_m -= old_direction @ (filter[PREVIOUS_POSITION] - old.geometry.site.position_ecef_m)
+        H = np.zeros((len(now), len(filter)))
+        H[:, filter.index(POSITION)] = -direction
+        H[:, filter.index(PREVIOUS_POSITION)] = old_direction
+        H[:, filter.index(_CLOCK_STEP)] = 1.0
+        return now, Rows(H, innovation_m - median(innovation_m), variance_m2[now])
