@@ -18,6 +18,7 @@ from ..formats.files.coverage import describe_span, gives_orbits
 from ..formats.files.input_file import InputFile, Role, damage_report
 from ..formats.files.receiver_files import NO_WEEK
 from ..formats.files.survey import QUANTITIES, MeasurementSummary, Survey, survey
+from ..formats.unread import unread_report
 from ..gnss import gps_time
 from ..gnss.frames import geodetic_from_ecef
 from ..gnss.records import Station
@@ -186,6 +187,8 @@ def _verdict(surveys: list[Survey], date: datetime.date | None) -> str:
     if not starts_ns:
         if undated := [found for found in surveys if found.source.undated and not found.source.near_ns]:
             return f"no fix: {undated[0].file.path}: {NO_WEEK}"
+        if unread := [found for found in surveys if unread_report(found.source)]:
+            return f"no fix: {unread[0].file.path}: {unread_report(unread[0].source)}"
         if all(found.file.role in reader.ANCILLARY for found in surveys):
             return "no fix: there are no measurements; add the rover's bag, log or RINEX observation file"
         return f"no fix: there are no measurements; have the receiver send {_RAW_MESSAGES}"

@@ -26,7 +26,7 @@ from .writers import writer_for
 logger = logging.getLogger(__name__)
 
 NO_FIX = 1
-_NO_MEASUREMENTS = "no input holds the rover's raw measurements; 'gnss-ekf info' says what each one holds"
+_NO_MEASUREMENTS = "no raw measurements of the rover were read; 'gnss-ekf info' says what each input holds"
 _HOW_TO_GIVE_A_BASE = "give --base FILE, or a bag with an rtcm topic"
 
 

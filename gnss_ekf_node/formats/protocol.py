@@ -22,6 +22,7 @@ class SourceState:
     data_time_ns: int | None = None
     decoded: Counter[str] = field(default_factory=Counter)  # by name, such as "UBX RXM-RAWX"
     unsupported: Counter[str] = field(default_factory=Counter)  # whole, but of no use to us
+    foreign: set[str] = field(default_factory=set, compare=False)  # seen before any epoch: see unread.py
     damaged: int = 0  # frames, messages or lines that failed a check
     undated: int = 0  # messages dropped because nothing told their week
     skipped_bytes: int = 0

@@ -6,10 +6,12 @@ from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS, WEEK_NS, nearest
 from ..gnss.records import Record
 from .novatel import Novatel
+from .plausibility import plausible
 from .protocol import MALFORMED, Protocol, SourceState
 from .rtcm import Rtcm
 from .sbf import Sbf
 from .ubx.decoder import Ubx
+from .unread import SIGNATURE_BYTES, find_signatures
 
 # In order of preference, for a receiver that sends its measurements in more than one.
 PROTOCOLS: tuple[type[Protocol], ...] = (Ubx, Sbf, Novatel, Rtcm)
@@ -120,6 +122,7 @@ class StreamDecoder:
         self._rank = {protocol: rank for rank, protocol in enumerate(self._framer.protocols.values())}
         self._offered_ns: dict[int, int] = {}  # the latest epoch of each protocol, by rank
         self._taken: tuple[int, int] | None = None  # rank and time of the latest epoch passed on
+        self._recent = b""
 
     @property
     def buffered_bytes(self) -> int:
@@ -127,7 +130,11 @@ class StreamDecoder:
         return len(self._framer.buffer)
 
     def feed(self, chunk: bytes) -> list[Record]:
-        return self._decode(self._framer.frames(chunk))
+        records = self._decode(self._framer.frames(chunk))
+        if self._taken is None:
+            self._recent = self._recent[-SIGNATURE_BYTES:] + chunk
+            self.source.foreign |= find_signatures(self._recent)
+        return records
 
     def flush(self) -> list[Record]:
         """End the stream, and return all that was held back."""
@@ -143,7 +150,7 @@ class StreamDecoder:
                 records += self._without_twins(protocol, protocol.decode(frame))
             except MALFORMED:
                 self.source.damaged += 1
-        return records
+        return plausible(records, self.source)
 
     def _without_twins(self, protocol: Protocol, records: list[Record]) -> list[Record]:
         rank = self._rank[protocol]

@@ -116,7 +116,7 @@ def test_a_log_without_raw_measurements_says_so(run, tmp_path):
     )
     status, _, err = run(tmp_path / "orbits.ubx", "--date", "2025-06-03")
     assert status == 1
-    assert "no input holds the rover's raw measurements" in err
+    assert "no raw measurements of the rover were read" in err
 
 
 def test_closed_standard_streams_do_no_harm(log, tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnss_ekf_node.formats.files import text
+from gnss_ekf_node.formats.protocol import SourceState
 
 from .rinex.samples import GLONASS, comparable, ephemeris, line, load, navigation, observations
 
@@ -48,6 +49,8 @@ def test_any_chunking_gives_the_same_lines(lines, ending, size, wide):
     saved = "".join(each + ending for each in lines).encode("utf-16" if wide else "latin-1")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "BLOCK_BYTES", 4)
-        blocks = list(text.blocks(saved[start : start + size] for start in range(0, len(saved), size)))
+        blocks = list(
+            text.blocks((saved[at : at + size] for at in range(0, len(saved), size)), SourceState())
+        )
     assert all(block.endswith(b"\n") for block in blocks if block)
     assert b"".join(blocks).decode("latin-1").split("\n") == [*lines, ""]

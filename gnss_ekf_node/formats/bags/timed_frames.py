@@ -77,7 +77,7 @@ def _written_frames(records: Iterable[Record], time_ns: int, is_base: bool) -> I
 def _encoded(writer: UbxWriter, record: Record) -> list[bytes]:
     try:
         return writer.frames(record)
-    except ValueError as error:
+    except MALFORMED as error:
         logger.warning("a record that no receiver could have sent is left out: %s", error)
         return []
 

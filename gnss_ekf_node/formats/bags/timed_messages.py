@@ -100,7 +100,9 @@ def timed_messages(
         raise InputError(f"{files.rover[0].path} is not a bag, so it has no topic {rover_topic}")
     start_ns = first_time_ns(read(*(file.path for file in files.rover + files.navigation), date=date))
     if start_ns is None:
-        raise InputError(f"{files.rover[0].path}: it holds no raw measurements; see gnss-ekf info")
+        raise InputError(
+            f"{files.rover[0].path}: it holds no raw measurements that are read; see gnss-ekf info"
+        )
     frames = receiver_frames(files.rover, start_ns)
     if files.navigation:
         frames = NavigationFeed(files.navigation).among(frames)

@@ -2,6 +2,7 @@
 
 from ...gnss.epoch import Epoch
 from ...gnss.records import FromBase, Record, Station
+from ..plausibility import plausible
 from ..protocol import MALFORMED, SourceState
 from .byte_stream import BYTE_TYPES, ByteStream
 from .driver import MessageDecoder
@@ -26,7 +27,7 @@ class DriverDecoder:
             self._decoders[kind] = kind(self.source)
         try:
             message = LAYOUTS.deserialize(type_name, cdr, ros1)
-            return self._marked(self._decoders[kind].decode(type_name, message))
+            return self._marked(plausible(self._decoders[kind].decode(type_name, message), self.source))
         except MALFORMED:
             self.source.damaged += 1
             return []

@@ -55,12 +55,15 @@ ACCEPTED = (
     "navigation files; SP3, RINEX clock, ANTEX and Bias-SINEX files; plain or as gzip, .Z or Hatanaka"
 )
 HEAD_BYTES = 1 << 14
-MAX_LEAD_IN_BYTES = 1 << 20  # a log's first frame must begin within this
+MAX_LEAD_IN_BYTES = 1 << 24  # of unknown binary data before a log's first frame; text and zeros are free
+_STEP_BYTES = 1 << 20
+_STRAY_BYTES = 256  # as when a port is opened in mid-byte
+_TEXT_OR_ERASED = b"\0\xff\t\r\n" + bytes(range(32, 127))
 _BAG_MAGICS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG")
 _PACKED_BAG_SUFFIXES = (".mcap.zstd", ".db3.zstd")  # as `ros2 bag record` compresses whole files
 _ARCHIVE_MAGICS = {b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 _TAR_MAGIC = slice(257, 262)
-_NMEA = re.compile(rb"^\$G[A-Z]{4},", re.MULTILINE)
+_NMEA = re.compile(rb"\$(G[A-Z]|BD)[A-Z]{3},")
 _TEXT = re.compile(r"[^\0-\x08]{16}")
 
 
@@ -96,7 +99,7 @@ class InputFile:
         elif self.text_format:
             with naming(self.path):
                 _, chunks = compression.unpack(self.path, source, progress)
-                yield from self.text_format.module.read(text.blocks(chunks), source)
+                yield from self.text_format.module.read(text.blocks(chunks, source), source)
         else:
             from ..stream import StreamDecoder
 
@@ -161,14 +164,43 @@ def _recognise(path: Path) -> InputFile:
             if candidate.module.recognise(opening):
                 return InputFile(path, candidate.name, candidate.role, layers, candidate)
 
-    from .. import stream
+    return InputFile(path, f"{' and '.join(_protocols(head, chunks))} log", Role.LOG, layers)
 
-    protocols = stream.recognise(head) or stream.recognise(compression.peek(chunks, MAX_LEAD_IN_BYTES)[0])
-    if protocols:
-        return InputFile(path, f"{' and '.join(protocols)} log", Role.LOG, layers)
-    if _NMEA.search(head):
+
+def _protocols(head: bytes, chunks: Chunks) -> list[str]:
+    """Those of a log's first frames, however late raw data was switched on."""
+    from .. import stream, unread
+
+    if found := stream.recognise(head):
+        return found
+    source, window, binary_bytes, has_nmea = SourceState(), b"", 0, False
+    while binary_bytes < MAX_LEAD_IN_BYTES and (step := _next_step(chunks)):
+        window = window[-stream.MAX_FRAME_BYTES :] + step
+        if found := stream.recognise(window):
+            return found
+        source.foreign |= unread.find_signatures(window)
+        has_nmea = has_nmea or _NMEA.search(window) is not None
+        binary_bytes += len(step.translate(None, _TEXT_OR_ERASED))
+    if report := unread.unread_report(source):
+        raise InputError(report)
+    if binary_bytes >= MAX_LEAD_IN_BYTES:
+        raise InputError(
+            f"its format is not recognised in its first {MAX_LEAD_IN_BYTES >> 20} MiB; {ACCEPTED}"
+        )
+    if has_nmea and binary_bytes < _STRAY_BYTES:
         raise InputError(f"it holds NMEA, which has a receiver's fixes but no raw measurements; {ACCEPTED}")
+    if has_nmea:
+        raise InputError(f"it holds NMEA, and binary data of a protocol that is not read; {ACCEPTED}")
     raise InputError(f"its format is not recognised; {ACCEPTED}")
+
+
+def _next_step(chunks: Chunks) -> bytes:
+    step = b""
+    for chunk in chunks:
+        step += chunk
+        if len(step) >= _STEP_BYTES:
+            break
+    return step
 
 
 def _refuse_containers(head: bytes, layers: tuple[str, ...]) -> None:

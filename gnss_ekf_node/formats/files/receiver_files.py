@@ -14,6 +14,7 @@ from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS, WEEK_NS
 from ...gnss.records import Broadcast, FromBase, Record
 from ..protocol import SourceState
+from ..unread import unread_report
 from . import merge
 from .compression import Progress
 from .input_file import InputFile, Role, warn_of_damage
@@ -88,6 +89,7 @@ class Recording:
                 if weeks:
                     self.hint_ns = given_ns + weeks * WEEK_NS
                 assumed_ns = None if weeks else record.time_ns
+        self.hint_ns = self.hint_ns or source.data_time_ns  # a date may come after the last record
         if source.undated and given_ns is None and self.hint_ns:
             yield from self.broadcast(None)
 
@@ -137,6 +139,8 @@ class ReceiverFiles:
         for recording in self.recordings:
             path, source = recording.file.path, recording.source
             warn_of_damage(path, source)
+            if recording.latest_ns is None and (report := unread_report(source)):
+                logger.warning("%s: %s", path, report)
             if source.undated and source.near_ns is None and recording.latest_ns is None:
                 raise InputError(f"{path}: {NO_WEEK}")
             if source.undated and source.hint_ns is None:

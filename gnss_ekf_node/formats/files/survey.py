@@ -102,6 +102,7 @@ def survey(file: InputFile, hint_ns: int | None = None, progress: Progress | Non
             found.ionosphere.add(record.system)
         else:
             found.coverage.add(record)
+    first_date_ns = first_date_ns or found.source.data_time_ns
     if found.source.undated and hint_ns is None and first_date_ns:
         return survey(file, first_date_ns, progress)  # its opening came before its week
     return found

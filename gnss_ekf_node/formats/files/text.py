@@ -1,31 +1,41 @@
 """Text files as people save them, reduced to bytes with plain line feeds."""
 
 import codecs
+import re
 from collections.abc import Iterable, Iterator
 
-from ...errors import InputError
+from ..protocol import SourceState
 from .compression import Chunks, peek
 
 MAX_LINE_BYTES = 1 << 14  # a RINEX line with all 999 observation types just fits
 BLOCK_BYTES = 1 << 18
+HOLE = b"\0"  # as a line: data is missing here, so what follows belongs to nothing before
+# A power cut leaves whole sectors of zeros, or of ones in flash memory. Writers pad a field with fewer.
+_ERASED = bytes(64)
+_ERASURE = re.compile(rb"[\0\xff]{64,}")
 _END_OF_FILE_MARK = b"\x1a"  # left by DOS tools
 
 
-def blocks(chunks: Chunks) -> Chunks:
-    """Runs of whole lines, each ending in a line feed. Only a last line that had none lacks it."""
+def blocks(chunks: Chunks, source: SourceState) -> Chunks:
+    """Runs of whole lines, each ending in a line feed. Only a last line that had none lacks it.
+
+    Erased bytes, with the line that they cut, and a line too long to be one, come as the line HOLE.
+    """
     parts: list[bytes] = []
     size = 0
     for chunk in single_bytes(chunks):
         parts.append(chunk)
         size += len(chunk)
         if size >= BLOCK_BYTES:
-            text = b"".join(parts)
+            text = _with_short_erasures(b"".join(parts))
             settled = text.rstrip(b"\r")  # a line feed may follow in the next chunk
             block, line_feed, rest = _with_line_feeds(settled).rpartition(b"\n")
-            yield _checked(block + line_feed)
-            parts = [_checked(rest), text[len(settled) :][:2]]
-            size = len(rest)
-    yield _checked(_with_line_feeds(b"".join(parts).rstrip(b"\0" + _END_OF_FILE_MARK)))
+            yield _with_holes(block + line_feed, source)
+            parts = [rest if len(rest) <= MAX_LINE_BYTES else _ERASED, text[len(settled) :][:2]]
+            size = len(parts[0])
+    text = _with_short_erasures(b"".join(parts))
+    source.truncated |= text.endswith(_ERASED)
+    yield _with_holes(_with_line_feeds(text.rstrip(b"\0" + _END_OF_FILE_MARK)), source)
 
 
 def lines(text: Iterable[bytes]) -> Iterator[str]:
@@ -75,10 +85,29 @@ def _with_line_feeds(text: bytes) -> bytes:
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _checked(block: bytes) -> bytes:
+def _with_short_erasures(text: bytes) -> bytes:
+    has_any = (b"\0" in text or b"\xff" in text) and (_ERASED in text or b"\xff" * len(_ERASED) in text)
+    return _ERASURE.sub(_ERASED, text) if has_any else text
+
+
+def _with_holes(block: bytes, source: SourceState) -> bytes:
+    if not (_has_long_line(block) or (b"\0" in block and _ERASED in block)):
+        return block
+    kept = []
+    for line in block.split(b"\n"):
+        if _ERASED in line or len(line) > MAX_LINE_BYTES:
+            source.damaged += 1
+            kept.append(HOLE)
+            # A logger that starts again begins a line right after the hole.
+            line = line.rpartition(_ERASED)[2]
+        kept.append(line if len(line) <= MAX_LINE_BYTES else b"")
+    return b"\n".join(kept)
+
+
+def _has_long_line(block: bytes) -> bool:
     start = 0
     while len(block) - start > MAX_LINE_BYTES:
         start = block.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1
         if not start:
-            raise InputError(f"it has a line of more than {MAX_LINE_BYTES} bytes")
-    return block
+            return True
+    return False

@@ -10,6 +10,7 @@ from ...gnss import gps_time
 from ...gnss.precise.products import FOR_EVER_NS, Antenna, Antennas, Pattern, antenna_name
 from ...gnss.signals import SYSTEM_LETTERS
 from ..files.compression import Chunks
+from ..files.text import HOLE
 from ..protocol import SourceState
 from .samples import OTHER_SYSTEM, check_size, satellite_or_other
 
@@ -37,7 +38,11 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[Antennas]:
     antennas: list[Antenna] = []
     entry: list[tuple[str, str]] = []
     for block in blocks:
-        for variations, content, label in _LINE.findall("\n" + block.decode("latin-1")):
+        # A hole ends an entry, or the antenna would get the frequencies of a later one.
+        lines = ("\n" + block.decode("latin-1")).replace(
+            f"\n{HOLE.decode()}\n", f"\n{'':60}START OF ANTENNA\n"
+        )
+        for variations, content, label in _LINE.findall(lines):
             _check_header(label, content)
             if label == "START OF ANTENNA":
                 source.damaged += bool(entry)

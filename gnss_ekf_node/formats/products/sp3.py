@@ -40,6 +40,8 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[PreciseOrbits]:
                     values.extend(_position_and_clock(line))
                     times_ns.append(time_ns)
                     satellites.append(satellite)
+            elif line[0] == "\0":
+                time_ns = None  # after a hole come the positions of some later time
             elif line.startswith("%c") and not time_system:
                 time_system = line[9:12].upper().replace("CCC", "").strip() or "GPS"
         except InputError:

@@ -22,7 +22,7 @@ def recognise(opening: str) -> bool:
 
 
 def read(blocks: Chunks, source: SourceState) -> Iterator[Record]:
-    return observations.read(text.blocks(_expand(blocks, source)), source)
+    return observations.read(text.blocks(_expand(blocks, source), source), source)
 
 
 def _program() -> str:
@@ -75,6 +75,10 @@ def _expand(blocks: Chunks, source: SourceState) -> Chunks:
 def _whole_numbers(blocks: Chunks, fed: SourceState, source: SourceState) -> Chunks:
     """A difference cut short would read as another number: a line with no line feed loses its last word."""
     for block in blocks:
+        if (hole := (b"\n" + block).find(b"\n" + text.HOLE + b"\n")) >= 0:
+            fed.truncated = True  # the differences after it count from values that are lost
+            yield block[:hole]
+            return
         whole, line_feed, rest = block.rpartition(b"\n")
         fed.truncated |= bool(rest)
         kept = b"" if source.truncated else rest.rpartition(b" ")[0]

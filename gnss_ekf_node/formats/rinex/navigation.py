@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from ...gnss import gps_time
 from ...gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
@@ -13,9 +14,11 @@ from ...gnss.records import Broadcast
 from ...gnss.signals import SYSTEM_LETTERS, System, parse_satellite, system_of
 from ..files import text
 from ..files.compression import Chunks
+from ..plausibility import plausible
 from ..protocol import SourceState
 from .header import VERSION_LABEL, Version, join_header, parse_time_ns, split_header, version_of
 
+_HOLE = text.HOLE.decode()
 _FIELD_COLUMNS = 19
 _KEPLER_LINES = 8
 _MAX_RECORD_LINES = 16
@@ -36,7 +39,7 @@ def recognise(opening: str) -> bool:
 
 def read(blocks: Chunks, source: SourceState) -> Iterator[Broadcast]:
     version, header, blocks = split_header(blocks)
-    yield from _from_header(version, header, source)
+    yield from filter(partial(_is_sound, source), _from_header(version, header, source))
     malformed = False
     ephemerides: list[Ephemeris] = []
     for lines in _records(_without_headers(text.lines(blocks), version), version):
@@ -45,7 +48,7 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[Broadcast]:
             record, malformed = _decode(lines, version, source), False
         except (ValueError, IndexError):
             record, malformed = None, True
-        if record is not None:
+        if record is not None and _is_sound(source, record):
             source.decoded["RINEX ionosphere" if isinstance(record, Klobuchar) else "RINEX ephemeris"] += 1
             if isinstance(record, Ephemeris):
                 ephemerides.append(record)
@@ -53,6 +56,10 @@ def read(blocks: Chunks, source: SourceState) -> Iterator[Broadcast]:
                 yield record
     source.truncated |= malformed
     yield from _with_credible_times(ephemerides)
+
+
+def _is_sound(source: SourceState, record: Broadcast) -> bool:
+    return bool(plausible([record], source))
 
 
 def _with_credible_times(ephemerides: list[Ephemeris]) -> Iterator[Ephemeris]:
@@ -103,13 +110,14 @@ def _records(lines: Iterator[str], version: Version) -> Iterator[list[str]]:
     """A record runs to the start of the next, so those of unknown length can be passed over."""
     record: list[str] = []
     for line in lines:
-        starts = line[0] == ">" if version.number >= 4 else not line.startswith("  ")
+        starts = line[0] in (">", _HOLE) if version.number >= 4 else not line.startswith("  ")
         if starts and record:
-            yield record
+            if record[0] != _HOLE:
+                yield record
             record = []
         if len(record) < _MAX_RECORD_LINES:
             record.append(line)
-    if record:
+    if record and record[0] != _HOLE:
         yield record
 
 

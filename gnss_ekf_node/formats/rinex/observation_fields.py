@@ -8,7 +8,7 @@ import numpy as np
 from ...gnss import signals
 from ...gnss.epoch import MAX_SIGNALS, Epoch
 from ..protocol import SourceState
-from .observation_header import PHASE, ObservationHeader
+from .observation_header import PHASE, PSEUDORANGE, ObservationHeader
 
 NAME_BYTES = 3
 FIELD_BYTES = 16  # a number in F14.3, the loss-of-lock digit and the strength digit
@@ -51,7 +51,13 @@ def decode(batch: Batch, header: ObservationHeader, source: SourceState) -> list
     system = satellite // signals.SATELLITES_PER_SYSTEM
     row_starts = np.arange(len(rows)) * values.shape[1]
     cells = layout.field[system] + row_starts[:, None, None]  # (records, slots, quantities)
-    absent = np.isnan(values).ravel()[cells]
+    is_blank = np.isnan(values).ravel()
+    for sharing, usual, other in layout.shared_phases:
+        # The phase, Doppler and C/N0 go with whichever code the satellite has.
+        has_code = ~is_blank[cells[:, [usual, other], PSEUDORANGE]]
+        moved = np.flatnonzero((system == sharing) & ~has_code[:, 0] & has_code[:, 1])[:, None]
+        cells[moved, [usual, other], PHASE:] = cells[moved, [other, usual], PHASE:]
+    absent = is_blank[cells]
     record, slot = np.nonzero(~(absent[..., 0] & absent[..., 1] & absent[..., 2]))  # C/N0 alone is no signal
     system, satellite, epoch = system[record], satellite[record], epoch[rows[record]]
     cells, code = cells[record, slot], layout.code[system, slot]

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ...errors import InputError
 from ...gnss.frames import Site
 from ...gnss.records import Station
 from ...gnss.signals import (
+    CODES_PER_BAND,
     SATELLITE_COUNT,
     SATELLITES_PER_SYSTEM,
     SYSTEM_LETTERS,
@@ -21,7 +24,7 @@ from .header import Version, to_gps_ns
 
 MAX_TYPES = 200  # a system has at most about 100
 QUANTITIES = "CLDS"  # pseudorange, phase, Doppler, C/N0
-PHASE = QUANTITIES.index("L")
+PSEUDORANGE, PHASE = QUANTITIES.index("C"), QUANTITIES.index("L")
 _EARTH_RADII_M = 6.3e6, 6.5e6
 _SLOT_AND_CHANNEL = re.compile(r"R([ \d]\d) *([-+ ]\d)(?!\d)")
 _DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
@@ -34,6 +37,11 @@ _VERSION_2_CODES = {
     "C": {"1": ("2I", ""), "2": ("2I", ""), "6": ("6I", ""), "7": ("7I", "")},
     "J": {"1": ("1C", ""), "2": ("2X", ""), "5": ("5X", ""), "6": ("6X", "")},
 }
+# RINEX 2.12 gives the civil signals letters in place of the band.
+_VERSION_2_LETTERS = {
+    "G": {"A": "1C", "B": "1X", "C": "2X"}, "R": {"A": "1C", "D": "2C"},
+    "J": {"A": "1C", "B": "1X", "C": "2X"},
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class FieldLayout:
     code: np.ndarray  # (systems, slots)
     field: np.ndarray  # (systems, slots, quantities); `field_count` where the file has none
     divisor: np.ndarray  # like `field`
+    # RINEX 2 has one phase for a band's two codes: the system, the slot that has the phase, and the other.
+    shared_phases: tuple[tuple[int, int, int], ...] = ()
 
 
 class ObservationHeader:
@@ -136,8 +146,9 @@ class ObservationHeader:
         systems = [self._signals(letter) for letter in SYSTEM_LETTERS]
         field_count = max(map(len, self.types.values()))
         shape = len(systems), max(1, *map(len, systems)), len(QUANTITIES)
+        shared = tuple(_shared_phases(systems)) if self.version.number < 3 else ()
         layout = FieldLayout(
-            field_count, np.zeros(shape[:2], int), np.full(shape, field_count), np.ones(shape)
+            field_count, np.zeros(shape[:2], int), np.full(shape, field_count), np.ones(shape), shared
         )
         for system, signals in enumerate(systems):
             for slot, (code, quantities) in enumerate(signals.items()):
@@ -168,9 +179,19 @@ class ObservationHeader:
         return signals
 
 
+def _shared_phases(systems: list[dict[int, dict[int, tuple[int, int]]]]) -> Iterator[tuple[int, int, int]]:
+    for system, signals in enumerate(systems):
+        for (slot, code), (other_slot, other) in permutations(enumerate(signals), 2):
+            is_same_band = code // CODES_PER_BAND == other // CODES_PER_BAND
+            if is_same_band and PHASE in signals[code] and signals[other].keys() == {PSEUDORANGE}:
+                yield system, slot, other_slot
+
+
 def _modern_type(letter: str, name: str, listed: list[str]) -> str:
     """The RINEX 3 name of a RINEX 2 type; empty if the system has no such signal."""
     quantity, band = name[0], name[1:]
+    if code := _VERSION_2_LETTERS.get(letter, {}).get(band, ""):
+        return quantity + code
     civil, precise = _VERSION_2_CODES[letter].get(band, ("", ""))
     if quantity in "CP":
         code = civil if quantity == "C" else precise

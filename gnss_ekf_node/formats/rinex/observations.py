@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
-from ...errors import InputError
 from ...gnss.epoch import Epoch
 from ...gnss.records import Record
 from ..files.compression import Chunks
+from ..files.text import HOLE
 from ..protocol import SourceState
 from .header import VERSION_LABEL, join_header, labelled, parse_time_ns, split_header, version_of
 from .observation_fields import FIELD_BYTES, NAME_BYTES, NUMBER_BYTES, Batch, decode
@@ -20,6 +21,7 @@ _EPOCH_START_3 = re.compile(rb"\n(?=>)")
 _EPOCH_START_2 = re.compile(
     rb"\n(?= (?:[ \d]\d ){5}[ \d]\d\.[ \d]{7}  [ 0-6][ \d]{2}\d| {28}[2-5][ \d]{2}\d)"
 )
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x1f]")
 _DATE_2 = re.compile(rb"(?: +\d\d?(?= )){3}|\.\d{7}")  # what is left of an epoch line, and no data line has
 
 
@@ -89,7 +91,8 @@ def _sections(blocks: Chunks, start: re.Pattern[bytes]) -> Iterator[tuple[bytes,
         *whole, rest = start.split(rest + block)
         yield from ((section, False) for section in whole if section and not section.isspace())
         if len(rest) > MAX_EPOCH_BYTES:
-            raise InputError(f"it has more than {MAX_EPOCH_BYTES} bytes without an epoch line")
+            yield rest[: rest.rfind(b"\n", 0, MAX_EPOCH_BYTES) + 1] + HOLE, False
+            rest = HOLE + b"\n"
     if rest.strip():
         yield rest, True
 
@@ -109,6 +112,13 @@ def _take_section(
     """Add an epoch to the batch, or return an event's header lines. Raises ValueError if it is malformed."""
     modern = header.version.number >= 3
     line, *body = section.split(b"\n")
+    if line == HOLE:
+        return []
+    if HOLE in section and HOLE in body:
+        body, is_last = body[: body.index(HOLE)], False
+    elif is_last and _CONTROL.search(section):  # rubbish after the last epoch is no cut in it
+        source.damaged += 1
+        body, is_last = list(takewhile(lambda text: not _CONTROL.search(text), body)), False
     flag_column = 31 if modern else 28
     flag = int(line[flag_column - 1 : flag_column + 1].strip() or 0)
     count = int(line[flag_column + 1 : flag_column + 4])
@@ -151,6 +161,8 @@ def _records_3(body: list[bytes], count: int, is_last: bool, source: SourceState
     if is_last and len(records) < count:
         raise ValueError("satellites are missing")
     source.damaged += 1
+    # What follows a stretch of binary rubbish may be of a later epoch.
+    records = list(takewhile(lambda record: not _CONTROL.search(record), records))
     # A satellite named twice shows that the next epoch lost its epoch line.
     distinct = len({record[:NAME_BYTES] for record in records}) == len(records)
     return records if distinct else records[:count]
@@ -163,6 +175,9 @@ def _records_2(
     name_columns = slice(32, 32 + NAME_BYTES * _NAMES_PER_LINE_2)
     lines_each = -(-field_count // _FIELDS_PER_LINE_2)
     continued = max(count - 1, 0) // _NAMES_PER_LINE_2
+    if len(body) > continued + count * lines_each and _CONTROL.search(body[continued + count * lines_each]):
+        source.damaged += 1
+        body = body[: continued + count * lines_each]
     extra = body[continued + count * lines_each :]
     if len(extra) > 1 and _DATE_2.search(extra[0] + b" " + extra[1]):
         source.damaged += 1  # the next epoch, whose own line is too damaged to be found

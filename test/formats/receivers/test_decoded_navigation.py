@@ -5,10 +5,13 @@ import struct
 import numpy as np
 import pytest
 
+from gnss_ekf_node.formats.novatel import Novatel
+from gnss_ekf_node.formats.protocol import SourceState
+from gnss_ekf_node.formats.sbf import Sbf
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
 
 from .frames import NOW_NS, novatel, sbf
-from .oracle import assert_same_ephemerides, decode, rtklib_decode
+from .oracle import assert_same_ephemerides, rtklib_decode
 
 WEEK, TOW_S = divmod(NOW_NS // SECOND_NS, 604_800)
 
@@ -48,10 +51,10 @@ NOVATEL_LOGS = {
 @pytest.mark.parametrize("name", SBF_BLOCKS)
 def test_sbf(name):
     block = sbf(*SBF_BLOCKS[name])
-    assert_same_ephemerides(decode(block)[0], rtklib_decode(block, "sbf")[1], at_least=1)
+    assert_same_ephemerides(Sbf(SourceState()).decode(block), rtklib_decode(block, "sbf")[1], at_least=1)
 
 
 @pytest.mark.parametrize("name", NOVATEL_LOGS)
 def test_novatel(name):
     log = novatel(*NOVATEL_LOGS[name], status=200)
-    assert_same_ephemerides(decode(log)[0], rtklib_decode(log, "novatel")[1], at_least=1)
+    assert_same_ephemerides(Novatel(SourceState()).decode(log), rtklib_decode(log, "novatel")[1], at_least=1)
