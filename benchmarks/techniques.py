@@ -1,21 +1,20 @@
 """What each technique of the robust estimator contributes: the errors with that one switched off."""
 
 import logging
-from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
 from functools import cache
 from statistics import geometric_mean
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 
 from gnss_ekf_node import Config, Navigator, read
 from gnss_ekf_node.cli.report.reference import read_reference
+from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.records import Record
-from gnss_ekf_node.positioning.stochastic.weighting import REFERENCE_DBHZ
+from gnss_ekf_node.positioning.standalone.tuning import StandaloneTuning
 
 from .harness import DATA, about, print_table
 
@@ -28,25 +27,25 @@ OPEN = ["pasa-scoa-ppp-pair", "geonet-rinex2-pair", "fujisawa-drive-rtk", *ROBOT
 HALTING = "hk-tst-2021"
 AT_REST_M = 0.05
 CHI_SQUARE_95_2D = 5.991
-FIXED_LEVEL = {"noise.LearntNoise._reference_dbhz": lambda _: REFERENCE_DBHZ}
-NO_STOPS = {"stops.Stops.hold": lambda *_: False}
+FIXED_LEVEL = {"clear_span_db": 0.0}
+NO_ZUPT = {"zupt_below_mps": 0.0}
 WEAK_ANTENNA_DB = 8.0
-# Parameters, or with a dot, names inside positioning.standalone and what replaces them.
+# Parameters, and fields of StandaloneTuning.
 WITHOUT: dict[str, dict[str, Any]] = {
     "nothing: the default": {},
-    "reweighting the code": {"robust._CODE_INFLATION": np.zeros_like},
-    "knowing that reflections are late": {"robust._CODE_INFLATION": np.square, "noise._LATENESS": 0},
-    "reweighting the Doppler": {"robust._RATE_INFLATION": np.zeros_like},
-    "learnt noise": {"noise.LearntNoise._rescaled": lambda *_: 1.0, "noise._DOPPLER_HINT": 0},
+    "IRLS on the code": {"code_irls_scales": (np.inf, np.inf)},
+    "knowing that NLOS is late": {"code_irls_scales": (1.0, 1.0), "nlos_bias": 0.0},
+    "IRLS on the Doppler": {"doppler_irls_scale": np.inf},
+    "variance factors": {"code_scales": (1.0, 1.0), "doppler_scales": (1.0, 1.0), "doppler_hint": 0.0},
     "learnt signal level": FIXED_LEVEL,
-    "the clock's test and loosening": {"clock_watch.ClockWatch.jump_m": lambda *_: 0.0},
-    "carrier differences": {"use_carrier": False},
-    "stops": NO_STOPS,
-    "carrier differences and stops": {"use_carrier": False} | NO_STOPS,
-    "easing": {"easing.Easing.take": lambda *_, **__: None},
+    "the clock's steering noise": {"largest_steer_m": 0.0},
+    "TDCP": {"use_carrier": False},
+    "ZUPT": NO_ZUPT,
+    "TDCP and ZUPT": {"use_carrier": False} | NO_ZUPT,
+    "the slew limiter": {"slew_below_mps": 0.0},
     "the second band": {"bands": "primary"},
-    "states for lasting errors": {"lasting.LastingErrors.jacobian": lambda self, *_: 0 * self._filter.mean},
-    "the error budget": {"robust._UNSEEN_M2": 0.0, "robust._MISFIT_GAIN_ENU": np.zeros(3)},
+    "Gauss-Markov states": {"error_state_gain": 0.0},
+    "covariance inflation and floor": {"floor_enu_m": (0.0, 0.0, 0.0), "misfit_gain_enu": (0.0, 0.0, 0.0)},
     "all of them: estimator:=plain": {"estimator": "plain"},
 }
 
@@ -68,12 +67,12 @@ class Figures(NamedTuple):
     inside_pct: float
 
 
-def figures(recording: str, config: Config, loss_db: float = 0.0) -> Figures:
+def figures(recording: str, config: Config, tuning: StandaloneTuning, loss_db: float = 0.0) -> Figures:
     weakened = (
         replace(each, cn0_dbhz=each.cn0_dbhz - loss_db) if isinstance(each, Epoch) else each
         for each in records(recording)
     )
-    solutions = list(Navigator(config).run(weakened))
+    solutions = list(Navigator(config, _standalone=tuning).run(weakened))
     reference = read_reference(DATA / recording / about(recording)["truth"])
     true_m = reference.at(np.array([each.time_ns / 1e9 for each in solutions]))
     error_m = np.array(
@@ -94,11 +93,9 @@ def _percentile95(vectors: np.ndarray) -> float:
 
 
 def row(changes: dict[str, Any], loss_db: float = 0.0) -> list[str]:
-    config = Config(**{name: value for name, value in changes.items() if "." not in name})
-    with ExitStack() as stack:
-        for name in filter(lambda name: "." in name, changes):
-            stack.enter_context(patch(f"gnss_ekf_node.positioning.standalone.{name}", changes[name]))
-        found = {recording: figures(recording, config, loss_db) for recording in CITY + OPEN}
+    config = Config(**{name: value for name, value in changes.items() if name in PARAMETERS})
+    tuning = StandaloneTuning(**{name: value for name, value in changes.items() if name not in PARAMETERS})
+    found = {recording: figures(recording, config, tuning, loss_db) for recording in CITY + OPEN}
     return [
         *(f"{geometric_mean(found[name].error_m for name in group):.2f}" for group in (CITY, OPEN)),
         f"{max(found[name].ten_epochs_m for name in ROBOTS):.2f}",

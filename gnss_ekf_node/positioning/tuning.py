@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 Value = TypeVar("Value")
 
 # Origins. docs/recordings.md says which recordings each group of fits stands for.
-CHOSEN = "chosen"  # a design choice, to which the figures are not sensitive
+CHOSEN = "chosen"  # a design choice
 PHYSICS = "physics"
 CITY_FIT = "fit: city drives"
 OPEN_FIT = "fit: open sky"
