@@ -33,6 +33,24 @@
     # A fix arrives after the wheels and the IMU have moved on: apply it at its own time.
     smooth_lagged_data: true
     history_length: 1.0
+    # Position and yaw are unknown at first. With the default of 1e-9 the filter would creep towards a
+    # datum for a minute. The whole matrix, since Humble's release misreads a diagonal alone.
+    initial_estimate_covariance: [
+      1.e+8, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 1.e+8, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 1.e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 1.e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 1.e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 10., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 1., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 1., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 1.e-9, 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 1.e-9, 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.e-9, 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.e-9, 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.e-9, 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.e-9]
 
     odom0: wheels
     odom0_config: [false, false, false,  false, false, false,
@@ -53,7 +71,7 @@
     magnetic_declination_radians: 0.0
     yaw_offset: 0.0
     use_odometry_yaw: false
-    use_local_cartesian: true  # UTM's north and scale differ from those of the fix's covariance
+    use_local_cartesian: false  # true aborts navsat_transform before its release 3.8.1, so on Humble
     zero_altitude: true
     wait_for_datum: false  # the first fix anchors the map, and the node gives none until it is checked
     publish_filtered_gps: true

@@ -24,6 +24,9 @@ def generate_launch_description():
             DeclareLaunchArgument("use_sim_time", default_value="false", description="For all four nodes."),
             DeclareLaunchArgument("imu", default_value="imu/data", description="The IMU's topic."),
             DeclareLaunchArgument("wheels", default_value="wheel/odometry", description="The wheels' topic."),
+            DeclareLaunchArgument(
+                "publish_antenna_tf", default_value="true", description="false if the robot publishes it."
+            ),
             IncludeLaunchDescription(node),
             fusion_node("ekf_node", "ekf_odom", {"odometry/filtered": "odometry/local"}),
             fusion_node("ekf_node", "ekf_map", {"odometry/filtered": "odometry/global"}),

@@ -4,16 +4,23 @@ import shutil
 import subprocess
 from functools import partial
 
+import numpy as np
 import pytest
 
-from .drives import assert_same_positions, byte_messages, quiet_drive, solved
+from gnss_ekf_node.formats.drivers.byte_stream import BYTE_ARRAY
+
+from .drives import assert_same_positions, byte_messages, quiet_drive, site_of, solved, xyz
+
+
+def is_installed(package):
+    return subprocess.run(["ros2", "pkg", "prefix", package], capture_output=True).returncode == 0
 
 
 @pytest.fixture
 def launch(ros):
     if not shutil.which("ros2"):
         pytest.skip("the ros2 tool is not installed")
-    if subprocess.run(["ros2", "pkg", "prefix", "gnss_ekf_node"], capture_output=True).returncode:
+    if not is_installed("gnss_ekf_node"):
         pytest.skip("gnss_ekf_node is not in a sourced workspace: run colcon test")
 
     def start(*words, namespace=""):
@@ -48,3 +55,63 @@ def test_the_replay_launch_file_plays_a_log_and_ends_with_it(launch, tmp_path):
     node = launch("replay.launch.py", f"bag:={tmp_path / 'drive.ubx'}", "rate:=10")
     assert node.process.wait(120) == 0
     assert "standalone fix" in node.log and "messages played" in node.log and "ERROR" not in node.log
+
+
+def test_a_port_gives_a_fix_and_the_corrections_topic_and_the_antenna_can_be_named(launch, tmp_path):
+    from tf2_msgs.msg import TFMessage
+
+    from ..listen.mock_receiver import MockReceiver, Terminal
+    from .harness import LATCHED
+
+    chunks = [data for _, data in quiet_drive(300).ubx_chunks()]
+    mock = MockReceiver(Terminal(tmp_path / "gnss"), port="UART1", epochs=chunks, period_s=0.1)
+    try:
+        words = f"port:={mock.wire.name}", "rate_hz:=5", f"record:={tmp_path / 'my drive.ubx'}"
+        words += "namespace:=front", "rtcm:=/caster/rtcm", "antenna_offset:=0.3, 0 1"
+        node = launch("gnss_ekf.launch.py", *words, namespace="/front")
+        heard = node.collect(TFMessage, "/tf_static", LATCHED)
+        caster = node.publisher("/caster/rtcm", BYTE_ARRAY)
+        node.wait_until(lambda: node.positions and heard and caster.get_subscription_count())
+        assert node.stop() == 0
+    finally:
+        mock.stop()
+    assert xyz(heard[0].transforms[0].transform.translation).tolist() == [0.3, 0, 1]
+    assert mock.ram["CFG_RATE_MEAS"] == 200 and chunks[1] in (tmp_path / "my drive.ubx").read_bytes()
+    assert node.log.count("process has finished cleanly") == 2
+
+
+def test_ntrip_clients_port_opens_no_receiver(launch):
+    node = launch("gnss_ekf.launch.py", "port:=2101")
+    node.status("input", "no publisher")
+    assert "opens no receiver" in node.log
+
+
+def test_the_fusion_launch_file_follows_the_fix_with_no_transform_from_the_robot(launch):
+    from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import Imu, NavSatFix
+
+    if not is_installed("robot_localization"):
+        pytest.skip("robot_localization is not installed")
+    node, messages = launch("robot_localization.launch.py"), byte_messages(quiet_drive(200))
+    fused, raw = node.collect(NavSatFix, "gps/filtered"), node.publisher("gnss/raw", BYTE_ARRAY)
+    wheels, imu = Odometry(child_frame_id="base_link"), Imu()
+    imu.header.frame_id = "base_link"
+    wheels.twist.covariance[[0, 7]] = 1e4  # wheels that say nothing, so that only the fix can move the pose
+    sensors = [(node.listener.create_publisher(Odometry, "wheel/odometry", 10), wheels)]
+    sensors += [(node.listener.create_publisher(Imu, "imu/data", 10), imu)]
+
+    def sense():
+        for publisher, message in sensors:
+            message.header.stamp = node.listener.get_clock().now().to_msg()
+            publisher.publish(message)
+        if raw.get_subscription_count() and messages:
+            raw.publish(messages.pop(0).cdr)
+
+    def apart_m(one, other):
+        return np.linalg.norm(site_of(one).offset_enu_m(site_of(other).position_ecef_m)[:2])
+
+    node.wait_until(lambda: fused, sense)
+    first = fused[0]
+    node.wait_until(
+        lambda: apart_m(first, fused[-1]) > 50 and apart_m(fused[-1], node.positions[-1]) < 10, sense
+    )

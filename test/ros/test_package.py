@@ -66,3 +66,16 @@ def test_the_fusion_takes_the_fix_once_and_only_in_the_map_frame():
     assert (local["world_frame"], positions_fused(local)) == ("odom", [])
     assert (world["world_frame"], positions_fused(world)) == ("map", ["odometry/gps"])
     assert world["odom1_differential"] is False
+
+
+def test_the_fusion_suits_humbles_robot_localization_and_starts_anywhere():
+    sections = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
+    assert sections["/**/navsat_transform"]["ros__parameters"]["use_local_cartesian"] is False
+    numbers = sections["/**/ekf_map"]["ros__parameters"]["initial_estimate_covariance"]
+    assert len(numbers) == 225 and {type(each) for each in numbers} == {float}
+    assert min(numbers[0], numbers[16]) >= 1000**2 and numbers[5 * 16] > 3
+
+
+def test_the_launch_files_are_where_setup_installs_them_from():
+    names = {path.name for path in ROOT.glob("launch/*.launch.py")}
+    assert names >= {f"{name}.launch.py" for name in ("gnss_ekf", "replay", "robot_localization")}
