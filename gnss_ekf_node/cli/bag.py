@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..formats.bags.timed_messages import DRIVER_CHOICES, timed_messages
-from ..formats.bags.writer import STORAGES, write_bag
+from ..formats.bags.writer import STORAGES, playable_storage, write_bag
 from .options import add_date
 
 
@@ -25,8 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="UBX as ublox_dgnss's messages (the default), or as bytes on /gnss/raw like other protocols",
     )  # fmt: skip
     parser.add_argument(
-        "--storage", type=str.lower, choices=STORAGES, default=STORAGES[0], help="default: mcap"
-    )
+        "--storage", type=str.lower, choices=STORAGES, default=playable_storage(),
+        help="default: mcap, and sqlite3 where Humble is sourced",
+    )  # fmt: skip
     parser.add_argument("--topic", help="the rover's measurements, in a bag that has several receivers")
 
 

@@ -1,6 +1,7 @@
 import resource
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -186,3 +187,32 @@ def test_sqlite_never_takes_a_path_for_another(tmp_path, log, capsys, name):
     moved = (tmp_path / "plain").rename(tmp_path / name)
     assert comparable(read(moved)) == comparable(read(log))
     assert set(tmp_path.iterdir()) == {log, moved}
+
+
+@pytest.mark.parametrize(("distro", "ending"), [("humble", ".db3"), ("jazzy", ".mcap"), ("", ".mcap")])
+def test_the_default_storage_is_one_that_the_sourced_ros_plays(tmp_path, log, monkeypatch, distro, ending):
+    monkeypatch.setenv("ROS_DISTRO", distro)
+    assert bag(log, "-o", tmp_path / "run") == 0
+    assert {path.suffix for path in (tmp_path / "run").iterdir()} == {ending, ".yaml"}
+
+
+@pytest.mark.parametrize("driver", ["raw", "ublox_dgnss"])
+def test_a_subscriber_that_misses_the_opening_of_a_bag_from_rinex_soon_has_a_fix(tmp_path, data, driver):
+    folder = data / "fujisawa-drive-rtk"
+    files, base = [folder / "rover.obs.gz", folder / "nav.rnx.gz"], [folder / "base.obs.gz"]
+    timed = timed_messages(files, base=base, driver=driver)
+    start_ns = next(timed).time_ns
+    heard = takewhile(lambda each: each.time_ns < start_ns + 9.5 * SECOND_NS, timed)
+    write_bag((each for each in heard if each.time_ns > start_ns + 2.5 * SECOND_NS), tmp_path / "late")
+    solutions = list(Navigator().run(read(tmp_path / "late")))
+    assert len(solutions) == 4 and solutions[-1].status.value.startswith("rtk")
+
+
+def test_without_rosbags_a_bag_is_still_read_and_writing_says_how_to_get_it(
+    tmp_path, log, monkeypatch, capsys
+):
+    assert bag(log, "-o", tmp_path / "run", "--storage", "sqlite3") == 0
+    monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
+    assert comparable(read(tmp_path / "run")) == comparable(read(log))
+    assert bag(log, "-o", tmp_path / "other") == 2
+    assert 'pip install "rosbags>=0.11.7"' in capsys.readouterr().err

@@ -19,6 +19,7 @@ from typing import Any, BinaryIO, NamedTuple
 from ...errors import InputError
 from ..protocol import SourceState
 
+NEEDS_ROSBAGS = 'needs rosbags, which rosdep does not install: pip install "rosbags>=0.11.7"'
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 ROS1_MAGIC = b"#ROSBAG V2.0\n"
 SQLITE_MAGIC = b"SQLite format 3\0"
@@ -83,7 +84,7 @@ def _expand(compression: str, data: bytes) -> bytes:
         else:
             decompressor = bz2.BZ2Decompressor() if compression == "bz2" else zstd().ZstdDecompressor()
     except ImportError:
-        raise InputError(f"its {compression} compression needs rosbags: pip install rosbags") from None
+        raise InputError(f"its {compression} compression {NEEDS_ROSBAGS}") from None
     try:
         return decompressor.decompress(data, max_length=MAX_RECORD_BYTES)
     except Exception:  # each library has an error of its own

@@ -15,7 +15,16 @@ from typing import Any
 
 from ...errors import InputError
 from ..protocol import SourceState
-from .salvage import MAX_RECORD_BYTES, MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC, BagMessage, scan, zstd
+from .salvage import (
+    MAX_RECORD_BYTES,
+    MCAP_MAGIC,
+    NEEDS_ROSBAGS,
+    ROS1_MAGIC,
+    SQLITE_MAGIC,
+    BagMessage,
+    scan,
+    zstd,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -105,7 +114,7 @@ def _zstd() -> Any:
     try:
         return zstd()
     except ImportError:
-        raise InputError("its zstd compression needs rosbags: pip install rosbags") from None
+        raise InputError(f"its zstd compression {NEEDS_ROSBAGS}") from None
 
 
 def _unpacked(file: Path, stack: ExitStack) -> Path:

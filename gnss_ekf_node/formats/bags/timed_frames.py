@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from ...gnss.ephemeris_store import NEVER_NS, EphemerisStore
 from ...gnss.epoch import Epoch
+from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import Record, Station
 from ..checksums import crc24q
 from ..files.coverage import Coverage
@@ -20,6 +21,31 @@ from ..stream import Framer
 from ..ubx.writer import UbxWriter
 
 logger = logging.getLogger(__name__)
+
+_FIRST_REPEAT_S, _REPEAT_S = 2, 30  # the satellites' own cycle is 30 s
+
+
+class _Repeats:
+    """When to send again what a file says only once.
+
+    A player does not wait for its subscribers, so they miss a bag's first second or two. The gaps therefore
+    begin short, and double. They count epochs too, so that a sparse file is not mostly repeats.
+    """
+
+    def __init__(self) -> None:
+        self._gap, self._epochs = _FIRST_REPEAT_S, 0
+        self._sent_ns: int | None = None
+        self._time_ns = 0
+
+    def is_due(self, time_ns: int) -> bool:
+        self._epochs += time_ns != self._time_ns
+        self._time_ns = time_ns
+        if self._sent_ns is None:
+            self._sent_ns, self._epochs = time_ns, 0
+        if self._epochs < self._gap or abs(time_ns - self._sent_ns) < self._gap * SECOND_NS:
+            return False
+        self._gap, self._sent_ns, self._epochs = min(2 * self._gap, _REPEAT_S), time_ns, 0
+        return True
 
 
 class TimedFrame(NamedTuple):
@@ -66,11 +92,13 @@ def _log_frames(
 
 
 def _written_frames(records: Iterable[Record], time_ns: int, is_base: bool) -> Iterator[TimedFrame]:
-    writer = UbxWriter()
+    writer, repeats, station = UbxWriter(), _Repeats(), b""
     for record in records:
         time_ns = record.time_ns if isinstance(record, Epoch) else time_ns
         if is_base and isinstance(record, Station) and record.position_ecef_m:
-            yield TimedFrame(time_ns, _station_frame(record.position_ecef_m))
+            yield TimedFrame(time_ns, station := _station_frame(record.position_ecef_m))
+        elif station and repeats.is_due(time_ns):
+            yield TimedFrame(time_ns, station)
         yield from (TimedFrame(time_ns, frame) for frame in _encoded(writer, record))
 
 
@@ -92,38 +120,40 @@ def _station_frame(position_ecef_m: Iterable[float]) -> bytes:
 
 
 class NavigationFeed:
-    """Navigation files as UBX subframes: each ephemeris before the first epoch that it serves."""
+    """Navigation files as UBX subframes: each ephemeris before the first epoch that it serves, and again."""
 
     def __init__(self, files: list[InputFile]) -> None:
         self._store, self._writer = EphemerisStore(), UbxWriter()
-        self._waiting: list[Record] = []
+        self._models: list[Record] = []
         coverage = Coverage()
         for record in read(*(file.path for file in files)):
             coverage.add(record)
             if isinstance(record, Ephemeris):
                 self._store.add(record)
             elif isinstance(record, Klobuchar | LeapSeconds):
-                self._waiting.append(record)
+                self._models.append(record)
         # The ionosphere's page has the leap seconds too.
-        self._waiting.sort(key=lambda record: isinstance(record, Klobuchar))
+        self._models.sort(key=lambda record: isinstance(record, Klobuchar))
         self.middle_ns = middle_ns([coverage])
-        self._sent: set[Ephemeris] = set()
+        self._sent: dict[Record, list[bytes]] = {}  # what serves now
+        self._repeats = _Repeats()
         self._sent_ns = self._next_ns = 0
         self._satellites = list(coverage.ephemerides)
 
     def due(self, time_ns: int) -> list[bytes]:
         """The frames to send before an epoch of this time."""
-        if self._sent_ns <= time_ns < self._next_ns:
+        known = {} if self._repeats.is_due(time_ns) else self._sent
+        if not self._sent_ns <= time_ns < self._next_ns:
+            serving = [*self._models, *self._store.current(time_ns)]
+            self._sent = {each: self._frames(each) for each in serving}
+            changes_ns = (self._store.next_change_ns(satellite, time_ns) for satellite in self._satellites)
+            self._sent_ns, self._next_ns = time_ns, min(changes_ns, default=NEVER_NS)
+        if known is self._sent or not (news := [each for each in self._sent if each not in known]):
             return []
-        best = self._store.current(time_ns)
-        records = self._waiting + [each for each in best if each not in self._sent]
-        changes_ns = (self._store.next_change_ns(satellite, time_ns) for satellite in self._satellites)
-        self._next_ns = min(changes_ns, default=NEVER_NS)
-        self._sent, self._sent_ns, self._waiting = set(best), time_ns, []
-        if not records:
-            return []
-        opening = self._writer.time_frame(time_ns)
-        return [opening, *(frame for record in records for frame in _encoded(self._writer, record))]
+        return [self._writer.time_frame(time_ns), *(frame for each in news for frame in self._sent[each])]
+
+    def _frames(self, record: Record) -> list[bytes]:
+        return self._sent[record] if record in self._sent else _encoded(self._writer, record)
 
     def among(self, frames: Iterable[TimedFrame]) -> Iterator[TimedFrame]:
         for timed in frames:

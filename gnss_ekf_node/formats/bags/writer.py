@@ -9,11 +9,17 @@ from typing import Any, Final
 
 from ...errors import InputError
 from ..drivers import LAYOUTS
+from .salvage import NEEDS_ROSBAGS
 from .storage import is_unsafe_for_sqlite
 from .timed_messages import TimedMessage
 
 STORAGES = ("mcap", "sqlite3")
 _METADATA_VERSION: Final = 8  # Humble cannot read 9
+
+
+def playable_storage() -> str:
+    """Humble's rosbag2 comes without the MCAP plugin."""
+    return "sqlite3" if os.environ.get("ROS_DISTRO") == "humble" else STORAGES[0]
 
 
 def write_bag(messages: Iterable[TimedMessage], folder: Path, storage: str = STORAGES[0]) -> dict[str, int]:
@@ -45,7 +51,7 @@ def _write(messages: Iterable[TimedMessage], folder: Path, storage: str) -> dict
         from rosbags.rosbag2 import StoragePlugin, Writer
         from rosbags.typesys import Stores, get_types_from_msg, get_typestore
     except ImportError:
-        raise InputError("writing a bag needs rosbags 0.11 or later: pip install rosbags") from None
+        raise InputError(f"writing a bag {NEEDS_ROSBAGS}") from None
 
     types = get_typestore(Stores.EMPTY)
     for name in LAYOUTS.names:
