@@ -43,7 +43,11 @@ class Reason(Enum):
     BASE_IS_ROVER = (
         "the corrections are the rover's own measurements: switch off its RTCM output, or remap that topic"
     )
-    NO_BASE_POSITION = "the base's position is not known: have it send RTCM 1005 or 1006, or set base_ecef"
+    NO_BASE_POSITION = (
+        "the base's position is not known: have it send RTCM 1005 or 1006, or set base_ecef or base_llh"
+    )
+    BASE_LLH_SWAPPED = "base_llh has latitude and longitude swapped: put the latitude first"
+    BASE_LLH_SIGN = "base_llh has a wrong sign: south and west are negative"
     BASE_MISPLACED = "the base is over {:.0f} m from its stated position: correct {}"
     BASE_MOVED = "the base's antenna has moved: put it back, or survey it anew and reset the filter"
     BASE_FAR = "the base is over {:.0f} km away: choose a nearer one"

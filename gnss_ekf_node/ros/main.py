@@ -14,7 +14,7 @@ from .node.arguments import USAGE, Arguments, split
 PROGRAM = "gnss_ekf_node"
 WRONG_CALL = 2
 INTERNAL_ERROR = 70
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A signal is only noted, so that it never lands in the middle of an update or of the cache's writing.
     signals: list[int] = []
     for number in _STOP_SIGNALS:
-        signal.signal(number, lambda number, _: signals.append(number))
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda number, _: signals.append(number))
     try:
         if not has_ros():
             raise InputError(NO_ROS)

@@ -109,7 +109,7 @@ class Base:
             self._begin()
         self.station = station
         slips = self._detector.check(epoch)
-        position_m = config.base_ecef or station.position_ecef_m
+        position_m = config.base_position_ecef_m or station.position_ecef_m
         low_m, high_m = _EARTH_RADIUS_LIMITS_M
         if position_m is None or not low_m < math.hypot(*position_m) < high_m:
             self._latest = None
@@ -145,8 +145,8 @@ class Base:
         if self._latest is None:
             return Reason.NO_BASE_POSITION()
         if self._misplaced_m > _MISPLACED_M:
-            source = "base_ecef" if config.base_ecef else "the position that it sends"
-            return Reason.BASE_MISPLACED(_MISPLACED_M, source)
+            typed = "base_ecef" if config.base_ecef else "base_llh" if config.base_llh else ""
+            return Reason.BASE_MISPLACED(_MISPLACED_M, typed or "the position that it sends")
         return Reason.BASE_MOVED() if np.linalg.norm(self._moved_m) > _MOVED_M else None
 
 

@@ -26,6 +26,7 @@ from .differences import Differencer, Differences
 from .estimator import RtkEstimator
 from .pairing import Redundancy
 from .tuning import RtkTuning
+from .typed_position import typing_mistake
 
 _SETTLING_EPOCHS = 10  # of the divergence monitor's mean
 
@@ -74,6 +75,12 @@ class RtkSolver:
         if start is None:
             return Outcome(refusal=Reason.NO_ROVER_POSITION())
         config, tuning, time_ns = self._config, self._tuning, observations.time_ns
+        if config.base_llh and (
+            mistake := typing_mistake(
+                config.base_llh, start.position_ecef_m.tolist(), tuning.longest_baseline_m
+            )
+        ):
+            return Outcome(refusal=mistake)
         slips = self._detector.check(observations.signals.epoch)
         corrections = self._base.update(observations.signals, config)
         link = Outcome(correction_age_s=self._base.age_s)

@@ -4,10 +4,13 @@ Parameters are taken out of it before rcl sees it, because rcl's reader refuses 
 passes over a misspelt name in silence.
 """
 
+import logging
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...errors import InputError
+
+_log = logging.getLogger(__name__)
 
 USAGE = "usage: gnss_ekf_node [--ros-args [--params-file YAML]... [-p NAME:=VALUE]... [-r FROM:=TO]...]"
 _FILE_FLAG = "--params-file"
@@ -38,6 +41,8 @@ class Arguments(NamedTuple):
                     node_name, _, name = target.rpartition(":")
                     if node_name in ("", node.rpartition("/")[2]):
                         yield Value(name, value, "")
+                    else:
+                        _log.warning("-p %s is not applied, since the node is %s", word, node)
 
 
 def split(words: Sequence[str]) -> Arguments:

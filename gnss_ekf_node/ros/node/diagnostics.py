@@ -10,6 +10,7 @@ from enum import IntEnum
 from typing import Any
 
 from ...config.parameters import Config
+from ...formats.unread import unread_report
 from ...positioning.solution import Status
 from .discovery import Plan, drivers_named
 from .logs import kind_of
@@ -128,6 +129,8 @@ class Diagnosis:
             return (
                 f"{source.topic} is stuck, and repeats old measurements: restart the driver or the receiver"
             )
+        if not source.epochs.count and (unread := unread_report(state)):
+            return f"{source.topic}: {unread}"
         if not (state.decoded or state.unsupported or state.undated):
             if source.driver:
                 return f"the messages on {source.topic} cannot be decoded: check the driver's version"
@@ -211,6 +214,8 @@ class Diagnosis:
     def _corrections_verdict(self) -> Verdict:
         source, solution = self.pipeline.corrections, self.pipeline.solution
         state, reason = source.decoder.source, self.pipeline.navigator.health.rtk.reason
+        if not source.epochs.count and (unread := unread_report(state)):
+            return Level.WARN, f"no RTK: {source.topic}: {unread}"
         if source.messages.count and not (state.decoded or state.unsupported or state.undated):
             return Level.WARN, f"{source.topic} is not RTCM 3: check the caster's mount point and password"
         if self.config.mode not in ("auto", "rtk"):

@@ -8,6 +8,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
 from ...config.declaration import Parameter, unknown_name
+from ...config.idle import warn_of_idle_settings
 from ...config.parameters import PARAMETERS, Config
 from ...config.ros_names import is_ros_owned
 from ...errors import InputError
@@ -36,6 +37,7 @@ class ConfiguredNode(Node):
                     self.config = self._updated({name: value})
             except InputError as error:
                 raise InputError(f"{origin}{error}") from None
+        warn_of_idle_settings(self.config)
         # In three steps, as no value tells an empty list's type and a read-only parameter takes no value.
         for name in PARAMETERS:
             self.declare_parameter(name, _type(name), ParameterDescriptor(), ignore_override=True)
