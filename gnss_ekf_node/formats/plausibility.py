@@ -19,7 +19,7 @@ def _within(size: float, *names: str) -> dict[str, _Range]:
     return dict.fromkeys(names, (-size, size))
 
 
-_TIME_NS = 0, 12_000 * WEEK_NS
+_TIME_NS = EARLIEST_NS, LATEST_NS = 0, 12_000 * WEEK_NS
 _ORBIT = {"satellite": (1, SATELLITE_COUNT - 1), "toe_ns": _TIME_NS, **_within(2**32, "health")}
 _RANGES: dict[type, dict[str, _Range]] = {
     KeplerEphemeris: {
@@ -60,6 +60,8 @@ def is_plausible(record: Record) -> bool:
         if not all(lowest <= each <= highest for each in (value if isinstance(value, tuple) else (value,))):
             return False
     if isinstance(record, KeplerEphemeris | GlonassEphemeris):
+        if not EARLIEST_NS <= (record.sent_ns or 0) <= LATEST_NS:
+            return False
         system, number = divmod(record.satellite, SATELLITES_PER_SYSTEM)
         if isinstance(record, KeplerEphemeris):
             return number > 0 and system != System.GLONASS and not abs(record.accuracy_m) > _WORST_ACCURACY_M

@@ -13,14 +13,15 @@ import time
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import Field, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast, get_args, get_origin
 
 from ...gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavMessage
 from ...gnss.ephemeris_store import is_valid_at
 from ...gnss.gps_time import DAY_NS, SECOND_NS, describe, from_unix
 from ...gnss.records import Broadcast
+from ..plausibility import EARLIEST_NS, LATEST_NS, is_plausible
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ VERSION = 2
 _OLDEST_VERSION = 1  # which lacks `sent_ns` and `alert`
 MAX_BYTES = 4_000_000
 
+_KLOBUCHAR_TERMS = 4
 _HOUR_NS = 3600 * SECOND_NS
 # How long before its time an entry may be loaded, and how long after it.
 _EARLY_NS = 3 * _HOUR_NS
@@ -238,7 +240,7 @@ def _decode(content: bytes) -> list[_Entry]:
         if _OLDEST_VERSION <= version <= VERSION and header["crc32"] == zlib.crc32(body):
             return [_entry(json.loads(line)) for line in body.splitlines()]
         is_newer = version > VERSION
-    except (ValueError, LookupError, TypeError, AttributeError):
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         is_newer = False
     if is_newer:
         raise _NewerVersionError(f"it has version {version}, and this release reads version {VERSION}")
@@ -251,4 +253,17 @@ def _entry(values: dict[str, Any]) -> _Entry:
         values[name] = math.nan if value is None else tuple(value) if isinstance(value, list) else value
     if kind is KeplerEphemeris:
         values["message"] = NavMessage(values["message"])
-    return _Entry(time_ns, kind(**values))
+    record = kind(**values)
+    is_sound = all(_has_its_type(record, field) for field in fields(record)) and is_plausible(record)
+    if not (is_sound and EARLIEST_NS <= time_ns <= LATEST_NS):
+        raise ValueError("no satellite sent this")
+    return _Entry(time_ns, record)
+
+
+def _has_its_type(record: Broadcast, field: Field[Any]) -> bool:
+    """The checksum does not vouch for a file that another program wrote."""
+    value = getattr(record, field.name)
+    if get_origin(field.type) is tuple:
+        count = _KLOBUCHAR_TERMS if ... in get_args(field.type) else len(get_args(field.type))
+        return isinstance(value, tuple) and len(value) == count
+    return isinstance(value, int | float if field.type is float else cast(type, field.type))

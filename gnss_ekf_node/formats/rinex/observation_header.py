@@ -26,6 +26,7 @@ MAX_TYPES = 200  # a system has at most about 100
 QUANTITIES = "CLDS"  # pseudorange, phase, Doppler, C/N0
 PSEUDORANGE, PHASE = QUANTITIES.index("C"), QUANTITIES.index("L")
 _EARTH_RADII_M = 6.3e6, 6.5e6
+_MAX_ANTENNA_DELTA_M = 1000.0  # no mast is taller
 _SLOT_AND_CHANNEL = re.compile(r"R([ \d]\d) *([-+ ]\d)(?!\d)")
 _DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
 
@@ -91,7 +92,8 @@ class ObservationHeader:
 
     def station(self) -> Station:
         position_ecef_m = None
-        if _EARTH_RADII_M[0] < math.hypot(*self._marker_ecef_m) < _EARTH_RADII_M[1]:
+        is_on_earth = _EARTH_RADII_M[0] < math.hypot(*self._marker_ecef_m) < _EARTH_RADII_M[1]
+        if is_on_earth and math.hypot(*self._antenna_hen_m) < _MAX_ANTENNA_DELTA_M:
             marker = Site.at(np.array(self._marker_ecef_m))
             up_m, east_m, north_m = self._antenna_hen_m
             offset_ecef_m = np.array([east_m, north_m, up_m]) @ marker.rot_enu_from_ecef
@@ -135,7 +137,10 @@ class ObservationHeader:
             except ValueError:  # a logger with no fix yet writes NaN or stars; a rover needs none
                 self._marker_ecef_m = [0.0, 0.0, 0.0]
         elif label == "ANTENNA: DELTA H/E/N":
-            self._antenna_hen_m = _three_numbers(content)
+            try:
+                self._antenna_hen_m = _three_numbers(content)
+            except ValueError:  # then the antenna's place is unknown, and the measurements are still good
+                self._antenna_hen_m = [math.inf] * 3
         elif label == "ANT # / TYPE":
             name, radome = content[20:36], content[36:40].strip() or "NONE"
             self._antenna = f"{name}{radome:4}" if name.strip() else ""

@@ -1,0 +1,36 @@
+"""Faults that mutation and fuzzing found, each with its right result."""
+
+import pytest
+
+from gnss_ekf_node.formats.files.cache import Cache
+
+from ..formats.rinex import samples as rinex
+from ..release.test_stored import STORED
+from .mutations import seal_cache
+from .samples import DRIVE
+
+
+@pytest.mark.parametrize(
+    ("sound", "spoilt"),
+    [
+        (b'"cus_rad":', b'"cus_rad":"","af0_s":'),
+        (b'"group_delays_s":[', b'"group_delays_s":[0,'),
+        (b'"issue":', b'"issue":0.5,"health":'),
+        (b'"satellite":', b'"satellite":9'),
+        (b'"time_ns":', b'"time_ns":9999'),
+        (b'"alpha":[', b'"alpha":[0,'),
+    ],
+)
+def test_a_cache_with_a_good_checksum_and_impossible_values_is_a_cold_start(tmp_path, caplog, sound, spoilt):
+    header, _, body = (STORED / "ephemerides.jsonl").read_bytes().partition(b"\n")
+    path = rinex.save(tmp_path, seal_cache(header, body.replace(sound, spoilt, 1)))
+    assert Cache(path).load(DRIVE.start_ns) == []
+    assert "it is damaged" in caplog.text
+
+
+@pytest.mark.parametrize("delta", ["**************", "1E+308"])
+def test_an_unreadable_antenna_height_costs_only_the_stations_position(tmp_path, delta):
+    place = rinex.line("  3582104.8998  -532590.1972  5232755.3441", "APPROX POSITION XYZ")
+    content = rinex.observations([0, 1], place, rinex.line(f"{delta:>14}", "ANTENNA: DELTA H/E/N"))
+    records, _ = rinex.load(tmp_path, content)
+    assert (records[0].position_ecef_m, rinex.seconds_of(records)) == (None, [0, 1])
