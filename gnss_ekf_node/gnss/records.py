@@ -1,6 +1,8 @@
 """Everything that a decoder can yield and a navigator can take."""
 
 from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
 
 from .ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, Vector
 from .epoch import Epoch
@@ -25,6 +27,31 @@ class FromBase:
 
 class Product:
     """Base of the precise products: orbits, clocks, antennas and code biases."""
+
+
+class Service(Enum):
+    HAS = "Galileo HAS"  # from the sky; its internet stream is SSR
+    SSR = "RTCM SSR"
+
+
+class Provider(NamedTuple):
+    """Whose corrections they are. Those of two providers do not go together."""
+
+    service: Service
+    provider_id: int = 0
+    solution_id: int = 0
+
+    def __str__(self) -> str:
+        ids = f" (provider {self.provider_id}, solution {self.solution_id})"
+        return self.service.value + ids * (self.service is Service.SSR)
+
+
+@dataclass(frozen=True, eq=False)
+class Streamed(Product):
+    """Base of the corrections that come in real time. They serve only epochs after their arrival."""
+
+    provider: Provider
+    arrival_ns: int  # the earliest that the data allows: RTCM has only its time tag
 
 
 Broadcast = KeplerEphemeris | GlonassEphemeris | Klobuchar | LeapSeconds

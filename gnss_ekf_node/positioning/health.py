@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..gnss.records import Provider
 from .reasons import Reason, Refusal, sentence
 
 
@@ -20,6 +21,14 @@ class RtkHealth:
 
 
 @dataclass
+class StreamHealth:
+    """Of streamed corrections. Outside PPP only the provider is known: the last that was heard."""
+
+    provider: Provider | None = None
+    age_s: float | None = None  # of its latest clock corrections
+
+
+@dataclass
 class Health:
     """The state after the latest epoch, and counts since the navigator was made."""
 
@@ -31,6 +40,7 @@ class Health:
     restarts: int = 0
     ppp_refusal: Refusal | None = None
     rtk: RtkHealth = field(default_factory=RtkHealth)
+    stream: StreamHealth = field(default_factory=StreamHealth)
 
     @property
     def reason(self) -> str:

@@ -24,14 +24,14 @@ from ..errors import InputError
 from ..estimation.filter import Filter
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, describe
-from ..gnss.records import Broadcast, FromBase, Product, Record, Station
+from ..gnss.records import Broadcast, FromBase, Product, Record, Station, Streamed
 from ..gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 from .handover import Handover
-from .health import Health, RtkHealth
+from .health import Health, RtkHealth, StreamHealth
 from .integrity import protected
 from .observations.geometry import Observations
 from .observations.navigation_data import NavigationData, Signals
-from .reasons import Reason, Refusal
+from .reasons import Reason, Refusal, refusal_for
 from .solution import Solution
 from .solver import Outcome, Solver
 from .standalone.snapshot import FEWEST_SATELLITES
@@ -102,6 +102,9 @@ class Navigator:
             self._rover = record
         elif isinstance(record, FromBase):
             self._hear_base()
+        elif isinstance(record, Streamed):
+            if self.health.stream.age_s is None:
+                self.health.stream = StreamHealth(record.provider)
         else:
             self._navigation.add(record)
         if self._precise and isinstance(record, FromBase | Station | Product):
@@ -249,6 +252,7 @@ class Navigator:
     def _report(self, outcome: Outcome) -> None:
         if self.config.mode == "ppp":
             self.health.ppp_refusal = outcome.refusal
+            self.health.stream = StreamHealth(outcome.provider, outcome.correction_age_s)
             return
         ratio = outcome.solution.ratio if outcome.solution else None
         self.health.rtk = RtkHealth(
@@ -258,8 +262,8 @@ class Navigator:
     def _lack_of_input(self, epoch: Epoch, signals: Signals) -> Refusal | None:
         """What keeps any solver from a position, if something does."""
         tracked, lacking = self.health.satellites_tracked, self.health.satellites_without_ephemeris
-        if shortcoming := self._navigation.lack_of_products(epoch.time_ns):
-            return Reason.PRODUCTS_FALL_SHORT(shortcoming)
+        if shortage := self._navigation.lack_of_products(epoch.time_ns):
+            return refusal_for(shortage)
         if not tracked:
             return Reason.OTHER_SYSTEMS(self.config.systems) if len(epoch) else Reason.NO_SATELLITES()
         span_ns, margin_ns = self._navigation.store.span_ns(), DAY_NS / 8

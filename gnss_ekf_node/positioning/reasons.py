@@ -3,6 +3,8 @@
 from enum import Enum, unique
 from typing import NamedTuple
 
+from ..gnss.shortage import Shortage
+
 
 @unique
 class Reason(Enum):
@@ -63,9 +65,33 @@ class Reason(Enum):
     RTK_DIVERGED = "the RTK solution left the standalone one, and starts afresh: check the base's data"
     RTK_POORER = "the signals shared with the base give a poorer position than standalone does"
 
-    # PPP.
-    NO_PRODUCTS = "no precise products have been given: name the day's SP3 and clock files in product_files"
-    PRODUCTS_FALL_SHORT = "{}"
+    # PPP: the orbits and clocks. Each member of gnss.shortage.Lack has its namesake here.
+    NO_PRODUCTS = (
+        "no precise products have been given, and no corrections have arrived: have the receiver send "
+        "Galileo E6 pages, publish RTCM SSR on rtcm, or name the day's SP3 and clock files in product_files"
+    )
+    FILES_MISSING = "precise orbits or clocks are missing: give the day's SP3 orbit and RINEX clock files"
+    FILES_TOO_SHORT = "the precise orbits have fewer than the {} epochs that interpolation needs"
+    FILES_HAVE_A_GAP = "the precise {} have a gap at {}: give files for that time"
+    FILES_OF_ANOTHER_TIME = (
+        "the precise {} are for {} to {}, but the measurements are from {}: give files for that time"
+    )
+    STREAM_OF_ANOTHER_TIME = "{} is for {}, but the measurements are from {}: check the corrections' source"
+    STREAM_WITHDRAWN = "{} says that it must not be used: wait, or take corrections from a caster"
+    STREAM_NOT_OPERATIONAL = "{} is being tested, and is not used: wait, or take corrections from a caster"
+    STREAM_INCOMPLETE = "{} has not yet sent both orbits and clocks, which takes up to a minute"
+    STREAM_STALE = "{} has sent no orbits with clocks since {}: check the link, or the view of the sky"
+    STREAM_OF_OTHER_EPHEMERIDES = (
+        "{} corrects ephemerides that have not arrived: switch on the navigation messages of GPS L1 C/A "
+        "and Galileo I/NAV and wait 30 s, or send ephemerides on rtcm"
+    )
+    STREAM_OF_OTHER_SATELLITES = (
+        "{} corrects only {} usable satellites, and PPP needs {}: "
+        "check the view of the sky, and the parameter systems"
+    )
+    OTHER_SOURCE = "the precise orbits and clocks now come from another source, so PPP starts afresh"
+
+    # PPP: the rover.
     PPP_NOT_STARTED = "there is no standalone position to start from yet"
     FEW_PRECISE_SATELLITES = (
         "only {} usable satellites have precise products, and PPP needs {}: "
@@ -96,6 +122,7 @@ OF_THE_SKY = frozenset(
         Reason.FEW_COMMON_CARRIERS,
         Reason.RTK_DIVERGED,
         Reason.RTK_POORER,
+        Reason.STREAM_OF_OTHER_SATELLITES,
         Reason.FEW_DUAL_BAND_SATELLITES,
         Reason.FEW_SOUND_CARRIERS,
         Reason.PPP_DIVERGED,
@@ -109,6 +136,10 @@ class Refusal(NamedTuple):
 
     reason: Reason
     figures: tuple[object, ...] = ()
+
+
+def refusal_for(shortage: Shortage) -> Refusal:
+    return Reason[shortage.lack.name](*shortage.figures)
 
 
 def sentence(refusal: Refusal | None) -> str:

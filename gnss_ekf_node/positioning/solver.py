@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 from ..config.parameters import Config
 from ..estimation.filter import Filter
-from ..gnss.records import FromBase, Product, Station
+from ..gnss.records import FromBase, Product, Provider, Station
 from .observations.geometry import Observations
 from .reasons import Refusal
 from .solution import Solution
@@ -17,10 +17,11 @@ class Outcome(NamedTuple):
     refusal: Refusal | None = None  # why there is no solution, or only a lesser one
     is_converged: bool = False  # so good that the standalone solver cannot better it
     has_restarted: bool = False
-    # What is known of the link to a base, with or without a solution.
+    # What is known of the link to a base or to streamed corrections, with or without a solution.
     correction_age_s: float | None = None
     baseline_m: float | None = None
     fixed_ambiguities: int = 0
+    provider: Provider | None = None
 
 
 class Solver(Protocol):

@@ -21,7 +21,9 @@ from gnss_ekf_node.formats.files.cache import Cache
 from gnss_ekf_node.formats.files.reader import read
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.stream import StreamDecoder
+from gnss_ekf_node.gnss.gps_time import SECOND_NS
 
+from ..formats.corrections import simulated
 from ..formats.products import samples as products
 from ..formats.receivers import frames
 from ..release.test_stored import STORED
@@ -155,6 +157,30 @@ def built_rtcm():
     ]
 
 
+def corrections(sample, as_frames=list, seal=seal_frame):
+    """Streamed from a second before the first epoch."""
+    time_ns = DRIVE.start_ns - SECOND_NS
+
+    def load(parts, _):
+        decoder = StreamDecoder(SourceState(time_ns))
+        return [
+            *simulated.with_wrong_clocks(broadcast()),
+            *decoder.feed(b"".join(as_frames(parts))),
+            *epochs(),
+        ]
+
+    return Target(partial(sample, broadcast(), time_ns), load, seal=seal, parameters={"mode": "ppp"})
+
+
+def has_blocks(messages):
+    return simulated.has_blocks(messages, DRIVE.start_ns - SECOND_NS)
+
+
+def whole_pages(message):
+    """The pages' own check would stop any damage before it reached a message."""
+    return (message + bytes(-len(message) % 53))[: 32 * 53] or bytes(53)
+
+
 def cache_target():
     header, *lines = (STORED / "ephemerides.jsonl").read_bytes().splitlines(keepends=True)
 
@@ -237,6 +263,10 @@ TARGETS = {
         mode="ppp",
     ),
     "RTCM base": stream(built_rtcm, lambda records: [*as_base(records), *epochs()]),
+    "RTCM SSR": corrections(simulated.every_ssr_frame),
+    "IGS SSR": corrections(partial(simulated.every_ssr_frame, igs=True)),
+    "HAS messages": corrections(partial(simulated.has_messages, with_biases=True), has_blocks, whole_pages),
+    "HAS pages": corrections(lambda *sky: has_blocks(simulated.has_messages(*sky))),
     "SBF": stream(partial(built_log, "septentrio")),
     "NovAtel": stream(partial(built_log, "novatel_oem7")),
     **{f"driver {name}": driver(name) for name in DRIVERS},

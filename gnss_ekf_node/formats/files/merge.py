@@ -10,7 +10,7 @@ from operator import itemgetter
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS, WEEK_NS, describe
 from ...gnss.odometry import OdometrySample
-from ...gnss.records import FromBase, Record, Station
+from ...gnss.records import FromBase, Record, Station, Streamed
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ class Part:
 
 
 def in_sequence(parts: list[Part]) -> Iterator[Record]:
-    """Epochs from one file at a time, the earliest first; ephemerides from all, each at its own time."""
+    """Epochs from one file at a time, the earliest first; other records from all, each at its own time."""
     current: Part | None = None
     latest_ns = 0
     for _, part, record in heapq.merge(*map(_timed, parts), key=itemgetter(0)):
@@ -65,6 +65,8 @@ def _timed(part: Part) -> Iterator[tuple[int, Part, Record | None]]:
     for record in part.records:
         if isinstance(record, Epoch):
             time_ns = record.time_ns
+        elif isinstance(record, Streamed):
+            time_ns = max(time_ns, record.arrival_ns)
         yield time_ns, part, record
     yield time_ns, part, None
 

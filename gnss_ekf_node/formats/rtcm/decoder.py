@@ -1,6 +1,8 @@
 """Frames, and the way of each message to its decoder."""
 
 from collections import defaultdict
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ...gnss.ephemeris import Ephemeris, LeapSeconds
 from ...gnss.gps_time import BEIDOU_BEHIND_GPS_NS, DAY_NS, MOSCOW_AHEAD_OF_UTC_NS, SECOND_NS, WEEK_NS
@@ -14,6 +16,9 @@ from .dating import STATION, Calendar
 from .ephemerides import EPHEMERIS_MESSAGES, EphemerisMessage
 from .observations import GlonassChannels, LegacyDecoder, SignalRows, decode_msm
 from .station import POSITION_MESSAGES, STATION_MESSAGES, updated_station
+
+if TYPE_CHECKING:
+    from .ssr import SsrDecoder
 
 _MILLISECOND_NS = 1_000_000
 # SBAS and NavIC count time as GPS does. Their messages are only of use for ending an instant.
@@ -32,6 +37,7 @@ _FIRST_FULL_LEVEL = 4
 _MSM_PREFERRED_NS = 31 * SECOND_NS
 _UNKNOWN_DAY = 7
 _SYSTEM_PARAMETERS = 1013
+_SSR_MESSAGES = {*range(1057, 1069), *range(1240, 1246), 4076}
 _GPS_ORIGIN_MJD = 44244
 
 
@@ -75,6 +81,12 @@ class Rtcm(Protocol):
         self._ephemerides.clear()
         return [*self._assembler.flush()]
 
+    @cached_property
+    def _ssr(self) -> "SsrDecoder":
+        from .ssr import SsrDecoder  # only now, so that a stream without them pays nothing
+
+        return SsrDecoder(self.source, self._calendar)
+
     def _dispatch(self, number: int, payload: bytes, reader: BitReader) -> list[Record]:
         is_used = True
         if number in _OBSERVATIONS:
@@ -87,6 +99,8 @@ class Rtcm(Protocol):
             records = self._describe_station(number, reader)
         elif number == _SYSTEM_PARAMETERS:
             records = self._system_parameters(reader)
+        elif number in _SSR_MESSAGES and (corrections := self._ssr.decode(number, reader)) is not None:
+            records = [*corrections]
         else:
             records, is_used = [], False
         (self.source.decoded if is_used else self.source.unsupported)[f"RTCM {number}"] += 1

@@ -9,6 +9,7 @@ from ...gnss.gps_time import WEEK_NS
 from ...gnss.records import Record
 from ...gnss.signals import System
 from ..empty_epochs import EmptyEpochs
+from ..has import PAGE_WORDS, HasInput
 from ..lock import LockTracker
 from ..navigation import beidou, fnav, glonass, inav
 from ..navigation.decoder import NavigationDecoder
@@ -43,6 +44,7 @@ class Sbf(Protocol):
         self._locks = LockTracker()
         self._empty_epochs = EmptyEpochs()
         self._navigation = NavigationDecoder(source)
+        self._has = HasInput(source)
         self._blocks: dict[int, tuple[str, _Handler]] = {
             _MEAS_EPOCH: ("MeasEpoch", self._measurements),
             5891: ("GPSNav", partial(broadcast.lnav, System.GPS)),
@@ -58,6 +60,7 @@ class Sbf(Protocol):
             4026: ("GLORawCA", partial(self._raw_bits, System.GLONASS)),
             4023: ("GALRawINAV", partial(self._raw_bits, System.GALILEO)),
             4022: ("GALRawFNAV", partial(self._raw_bits, System.GALILEO, is_fnav=True)),
+            4024: ("GALRawCNAV", self._has_page),
             4047: ("BDSRaw", partial(self._raw_bits, System.BEIDOU)),
             4066: ("QZSRawL1CA", partial(self._raw_bits, System.QZSS)),
         }
@@ -93,6 +96,14 @@ class Sbf(Protocol):
     def _measurements(self, body: bytes, time_ns: int) -> list[Record]:
         epoch = decode_measurements(body, time_ns, self._locks)
         return [epoch] if self._empty_epochs.admits(epoch) else []
+
+    def _has_page(self, body: bytes, time_ns: int) -> list[Record]:
+        words = struct.unpack_from(f"<{PAGE_WORDS}I", body, _RAW_HEADER_BYTES)
+        try:
+            return self._has.decoder.page(words, time_ns) if _RAW_HEADER.unpack(body)["passed"] else []
+        except ValueError:  # a weak signal, and no damage to the stream
+            self.source.unsupported["SBF GALRawCNAV with bit errors"] += 1
+            return []
 
     def _raw_bits(self, system: System, body: bytes, time_ns: int, is_fnav: bool = False) -> list[Record]:
         count = _RAW_WORDS[system]

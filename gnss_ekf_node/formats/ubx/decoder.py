@@ -1,4 +1,4 @@
-"""u-blox UBX: measurements from RXM-RAWX, and navigation messages from RXM-SFRBX."""
+"""u-blox UBX: measurements from RXM-RAWX, and navigation messages and HAS pages from RXM-SFRBX."""
 
 import struct
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ from ...gnss.signals import (
     satellite_id,
 )
 from ..empty_epochs import EmptyEpochs
+from ..has import PAGE_WORDS, HasInput
 from ..lock import LockTracker, signal_keys
 from ..navigation import beidou, fnav, glonass, inav, lnav
 from ..navigation.decoder import NavigationDecoder
@@ -54,7 +55,7 @@ _NAVIGATION_SIGNALS = {
 }
 _WORD_COUNTS = {System.GALILEO: (8, 9), System.GLONASS: (4,)}
 _CNAV_PREAMBLE = 0x8B
-_FNAV_SIGNAL = 3
+_FNAV_SIGNAL, _E6B_SIGNAL = 3, 8
 
 
 class Ubx(Protocol):
@@ -67,6 +68,7 @@ class Ubx(Protocol):
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
         self._navigation = NavigationDecoder(source)
+        self._has = HasInput(source)
         self._locks = LockTracker()
         self._empty_epochs = EmptyEpochs()
 
@@ -158,6 +160,8 @@ class Ubx(Protocol):
     def _navigation_part(
         self, system: System, satellite: int, sig_id: int, freq_id: int, words: Sequence[int]
     ) -> list[Record]:
+        if system == System.GALILEO and sig_id == _E6B_SIGNAL:
+            return self._has.decoder.page(words, self.source.data_time_ns)
         if system == System.GALILEO and sig_id == _FNAV_SIGNAL:
             page = join_bits(words[:8], 32) >> 256 - fnav.PAGE_BITS
             return self._navigation.fnav(satellite, fnav.strip_crc(page))
@@ -182,6 +186,8 @@ class Ubx(Protocol):
 
 
 def _is_known(system: System, sig_id: int, words: Sequence[int]) -> bool:
+    if system == System.GALILEO and sig_id == _E6B_SIGNAL:
+        return len(words) == PAGE_WORDS
     if sig_id not in _NAVIGATION_SIGNALS[system] or len(words) not in _WORD_COUNTS.get(system, (10,)):
         return False
     # Where the firmware names no signal, CNAV shows by its preamble, which fills the word from the top.

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..gps_time import SECOND_NS, describe
+from ..shortage import Lack, Shortage
 from ..signals import SATELLITES_PER_SYSTEM
 from .products import PreciseOrbits, Sampled
 from .series import ORBIT_NODES, ClockSeries, OrbitSeries, Samples, of_system
@@ -66,21 +67,18 @@ class SystemProducts:
                 break
         return (self.clocks, self.run.tobytes()) != before
 
-    def shortcoming(self, time_ns: int) -> str:
-        """Why the best orbits and clocks do not serve at this time. Empty if they do."""
+    def shortage(self, time_ns: int) -> Shortage | None:
+        """Why the best orbits and clocks do not serve at this time, if they do not."""
         for name, series in ("orbits", self.orbits), ("clocks", self.ranked_clocks[0]):
             if series.step_at(time_ns) is not None:
                 continue
             first_ns, last_ns = series.times_ns[[0, -1]].tolist()
             if len(series.times_ns) < ORBIT_NODES and name == "orbits":
-                return f"the precise orbits have fewer than the {ORBIT_NODES} epochs that interpolation needs"
+                return Lack.FILES_TOO_SHORT(ORBIT_NODES)
             if first_ns <= time_ns <= last_ns:
-                return f"the precise {name} have a gap at {describe(time_ns)}: give files for that time"
-            return (
-                f"the precise {name} are for {describe(first_ns)} to {describe(last_ns)}, but the "
-                f"measurements are from {describe(time_ns)}: give files for that time"
-            )
-        return ""
+                return Lack.FILES_HAVE_A_GAP(name, describe(time_ns))
+            return Lack.FILES_OF_ANOTHER_TIME(name, *map(describe, (first_ns, last_ns, time_ns)))
+        return None
 
     @property
     def clock_step_s(self) -> float:

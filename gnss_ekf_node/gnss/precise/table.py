@@ -9,6 +9,7 @@ from ..ephemeris_store import EphemerisStore
 from ..gps_time import SECOND_NS
 from ..records import Product
 from ..satellites import HALF_WINDOW_S, NODES_S, WINDOW_NS, SatelliteStates, SatelliteTable, polynomials
+from ..shortage import Lack, Shortage
 from ..signals import SATELLITE_COUNT, SATELLITES_PER_SYSTEM, System
 from .attitude import Steering, has_flat_orbit, is_ideal
 from .calibrations import Calibrations
@@ -31,6 +32,8 @@ class PreciseTable(SatelliteTable):
     Positions are of the phase centre that the clock belongs to, but for its offset across the nadir. Clocks
     are not smooth enough for a polynomial, so theirs is renewed with each step from a sample to the next.
     """
+
+    is_streamed, needs_antenna_offsets = False, True
 
     def __init__(self, store: EphemerisStore) -> None:
         super().__init__(BroadcastArcs(store))
@@ -77,13 +80,18 @@ class PreciseTable(SatelliteTable):
                 variance_m2[constellation.rows] = constellation.clock_variance_m2(self._time_ns)
         return variance_m2
 
-    def shortcoming(self, time_ns: int) -> str:
-        """Why no system has its best orbits and clocks at the time last asked about. Else empty."""
+    def shortage(self, time_ns: int) -> Shortage | None:
+        """Why no system has its best orbits and clocks at the time last asked about, if none has."""
         if any(constellation.is_at_its_best for constellation in self.constellations):
-            return ""
-        if not self.constellations:
-            return "precise orbits or clocks are missing: give the day's SP3 orbit and RINEX clock files"
-        return self.constellations[0].shortcoming(time_ns)
+            return None
+        return self.constellations[0].shortage(time_ns) if self.constellations else Lack.FILES_MISSING()
+
+    @property
+    def code_delay_m(self) -> np.ndarray:
+        return self.calibrations.code_delay_m
+
+    def origin_m(self) -> np.ndarray:
+        return np.outer(self.calibrations.antennas.clock_depth_m, (0.0, 0.0, 1.0))
 
     def _advance(self, time_ns: int) -> None:
         window, before = time_ns // WINDOW_NS, self._time_ns // WINDOW_NS

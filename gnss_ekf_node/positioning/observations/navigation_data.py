@@ -16,6 +16,7 @@ from ...gnss.ephemeris_store import EphemerisStore
 from ...gnss.epoch import Epoch
 from ...gnss.records import Broadcast, Product
 from ...gnss.satellites import SatelliteStates, SatelliteTable
+from ...gnss.shortage import Shortage
 from ...gnss.signals import CODE_COUNT, SATELLITE_COUNT, System, carrier_frequency_hz
 
 if TYPE_CHECKING:
@@ -90,9 +91,9 @@ class NavigationData:
             records.append(self.leap_seconds)
         return records
 
-    def lack_of_products(self, time_ns: int) -> str:
-        """Why there are no orbits, if products were to give them and no ephemeris can. Else empty."""
-        return self.precise.shortcoming(time_ns) if self.precise and not self.store.span_ns() else ""
+    def lack_of_products(self, time_ns: int) -> Shortage | None:
+        """Why there are no orbits, if products were to give them and no ephemeris can."""
+        return self.precise.shortage(time_ns) if self.precise and not self.store.span_ns() else None
 
     def signals(self, epoch: Epoch, wanted: np.ndarray | bool = True) -> Signals:
         """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN."""

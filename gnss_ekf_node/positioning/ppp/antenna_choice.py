@@ -6,6 +6,7 @@ import numpy as np
 
 from ...gnss.precise.antennas import PhaseCentres, receiver_centres
 from ...gnss.precise.products import antenna_name
+from ...gnss.precise.source import PreciseSource
 from ...gnss.precise.table import PreciseTable
 from ...gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, satellite_name
 
@@ -14,15 +15,15 @@ _NO_RADOME = "NONE"
 
 
 class AntennaChoice:
-    def __init__(self, table: PreciseTable) -> None:
+    def __init__(self, source: PreciseSource) -> None:
         self.receiver: PhaseCentres | None = None
-        self._table = table
+        self._source = source
         self._name: str | None = None
         self._has_warned = False
 
     def mount(self, antenna: str) -> bool:
         """Use this receiver antenna, or none if it is not calibrated. True if that is a change."""
-        name, calibrations = antenna_name(antenna), self._table.calibrations
+        name, calibrations = antenna_name(antenna), self._source.calibrations
         if name == self._name:
             return False
         self._name = name
@@ -43,8 +44,12 @@ class AntennaChoice:
 
     def warn_of_uncalibrated(self, satellite: np.ndarray) -> None:
         """Once, when the first such satellite is used."""
-        calibrations = self._table.calibrations
-        if self._has_warned or calibrations.antennas.known[satellite].all():
+        calibrations = self._source.calibrations
+        if (
+            self._has_warned
+            or not self._source.needs_antenna_offsets
+            or calibrations.antennas.known[satellite].all()
+        ):
             return
         self._has_warned = True
         if not calibrations.has_antenna_file:
@@ -55,12 +60,14 @@ class AntennaChoice:
             return
         _log.warning(
             "the antenna file lacks %s: usual offsets and a larger variance stand in for them",
-            ", ".join(self._uncalibrated()),
+            ", ".join(self._uncalibrated(satellite)),
         )
 
-    def _uncalibrated(self) -> list[str]:
-        known, names = self._table.calibrations.antennas.known, []
-        for constellation in self._table.constellations:
+    def _uncalibrated(self, in_use: np.ndarray) -> list[str]:
+        known, names = self._source.calibrations.antennas.known, []
+        if not isinstance(self._source, PreciseTable):  # a stream does not tell ahead whom it covers
+            return list(map(satellite_name, in_use[~known[in_use]].tolist()))
+        for constellation in self._source.constellations:
             rows = constellation.rows
             if not known[rows].any():
                 names.append(f"the {SYSTEM_NAMES[rows.start // SATELLITES_PER_SYSTEM]} satellites")

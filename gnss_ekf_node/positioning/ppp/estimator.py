@@ -114,6 +114,10 @@ class PppEstimator:
         witnesses = unbroken - found - (_UNKNOWNS if self._motion.model.MOVES else 1)
         return step, Verdict(len(fresh) - slipped, bool(codes_agree), not found or witnesses > found)
 
+    def skip(self, satellite: np.ndarray, slips: Slips) -> None:
+        """An epoch without precise orbits. The ambiguities outlast it, unless a carrier may have slipped."""
+        self._arcs[satellite[slips.suspect]] = 0
+
     def _end_arcs(self, observables: Observables, slips: Slips, fresh: np.ndarray) -> list[int]:
         """Marks in `fresh` the ambiguities that start anew. Returns the rows with a slip that had no flag."""
         satellite, carrier = observables.signal_set.satellite, observables.pairs.carrier
@@ -145,7 +149,8 @@ class PppEstimator:
         share = independent_share(dt_s, tuning.code_time_s)
         filter.update(Rows(H, rows.innovation, fit.variance / share).select(step.used))
         if (count := len(sigma_m)) >= FEWEST_RESIDUALS:
-            freedom = count - _UNKNOWNS
+            # The redundancy: the satellites' code biases take up some of the noise too.
+            freedom = max(float(fit.weighed_variance @ fit.weight.diagonal()), 1.0)
             self._noise.code.learn(mean_misfit(fit.residual / sigma_m) * count / freedom, dt_s, freedom)
         return bias_m + filter[CLOCKS].item(CODE_CLOCK)
 

@@ -9,7 +9,7 @@ from ...gnss.atmosphere import saastamoinen_zenith_m
 from ...gnss.constants import EARTH_GM_M3PS2, SPEED_OF_LIGHT_MPS
 from ...gnss.precise.attitude import dot, ideal_axes, wind_up_cycles
 from ...gnss.precise.mapping import gradient_mapping
-from ...gnss.precise.table import PreciseTable
+from ...gnss.precise.source import PreciseSource
 from ...gnss.signals import SATELLITE_COUNT
 from ..observations.geometry import Geometry
 from ..observations.navigation_data import Signals
@@ -32,13 +32,14 @@ class Observables(NamedTuple):
     carrier_m: np.ndarray
     by_position: np.ndarray  # (n, 3)
     by_troposphere: np.ndarray  # (n, 3): by the wet zenith delay, and the gradients east and north
-    clock_variance_m2: np.ndarray  # of the satellite clock's interpolation
+    clock_variance_m2: np.ndarray  # of the satellite's clock between its samples or corrections
+    slow_variance_m2: np.ndarray  # and of what lasts for minutes
 
 
 class Observer:
-    def __init__(self, table: PreciseTable, tuning: PppTuning) -> None:
-        self.table, self._tuning = table, tuning
-        self.antennas = AntennaChoice(table)
+    def __init__(self, source: PreciseSource, tuning: PppTuning) -> None:
+        self.source, self._tuning = source, tuning
+        self.antennas = AntennaChoice(source)
         self._wind_up_cycles = np.zeros(SATELLITE_COUNT)
         self._site_corrections: SiteCorrections | None = None
         self._signal_set: SignalSet | None = None
@@ -46,9 +47,10 @@ class Observer:
 
     def pairs(self, geometry: Geometry, mask_rad: float) -> Pairs:
         """Of the satellites above the mask that have precise products and a known attitude."""
-        table, epoch = self.table, geometry.signals.epoch
-        is_modelled = (table.is_precise & table.has_ideal_attitude)[epoch.satellite]
-        return pair_up(epoch, is_modelled & (geometry.elevation_rad >= mask_rad))
+        source, epoch = self.source, geometry.signals.epoch
+        is_modelled = (source.is_precise & source.has_ideal_attitude)[epoch.satellite]
+        has_bias = np.isfinite(source.code_delay_m[epoch.satellite, epoch.code])
+        return pair_up(epoch, is_modelled & (geometry.elevation_rad >= mask_rad), has_bias)
 
     def observe(self, geometry: Geometry, pairs: Pairs) -> Observables:
         """`geometry` is of all the epoch's signals, in a vacuum."""
@@ -88,21 +90,23 @@ class Observer:
             - model_m,
             by_position=troposphere_m[:, None] * (site.rot_enu_from_ecef[2] / -_SCALE_HEIGHT_M) - direction,
             by_troposphere=np.concatenate([wet[:, None], gradient_mapping(geometry.direction_enu)], axis=1),
-            clock_variance_m2=self.table.clock_variance_m2()[signal_set.satellite],
+            clock_variance_m2=self.source.clock_variance_m2()[signal_set.satellite],
+            slow_variance_m2=self.source.slow_clock_variance_m2[signal_set.satellite],
         )
 
     def _signal_set_of(self, signals: Signals, pairs: Pairs) -> SignalSet:
-        epoch, calibrations = signals.epoch, self.table.calibrations
+        epoch, calibrations = signals.epoch, self.source.calibrations
         columns = (
             epoch.satellite[pairs.code[:, 0]],
             epoch.code[pairs.code],
             epoch.frequency_hz[pairs.carrier],
             signals.satellites.group_delay_m[pairs.code],
+            signals.satellites.is_beidou_2[pairs.code[:, 0]],
         )
         key = calibrations.antennas, self.antennas.receiver, *(column.tobytes() for column in columns)
         if self._signal_set is None or key != self._signal_set_key:
             self._signal_set, self._signal_set_key = (
-                SignalSet(*columns, self.table, self.antennas.receiver, self._tuning),
+                SignalSet(*columns, self.source, self.antennas.receiver, self._tuning),
                 key,
             )
             self.antennas.warn_of_uncalibrated(self._signal_set.satellite)

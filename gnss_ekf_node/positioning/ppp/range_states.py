@@ -71,7 +71,6 @@ class RangeStates:
             np.take(self._tuning.range_error_m, signal_set.system) ** 2
             + self._tuning.other_band_error_m**2 * ~signal_set.on_clock_bands
         )
-        steady_m2 += signal_set.slow_clock_variance_m2
         self._add_groups(signal_set)
         self._add(AMBIGUITY, signal_set.satellite, np.full(len(is_new), self._tuning.ambiguity_sigma_m))
         self._add(CODE_BIAS, signal_set.satellite, signal_set.code_bias_sigma_m)
@@ -128,23 +127,22 @@ class RangeStates:
         psd_m2ps = np.zeros(len(filter))
         psd_m2ps[filter.index(TROPOSPHERE)] = self._tuning.troposphere_psd_m2ps
         psd_m2ps[filter.index(SYSTEM_BIAS)] = self._tuning.system_bias_psd_m2ps
-        psd_m2ps[filter.index(CARRIER_BIAS)] = self._tuning.carrier_bias_psd_m2ps
+        psd_m2ps[filter.index(CARRIER_BIAS)] = self._tuning.carrier_bias_psd_m2ps[signal_set.is_streamed]
         psd_m2ps[filter.index(AMBIGUITY)] = self._tuning.ambiguity_psd_m2ps
-        psd_m2ps[ambiguity] += (
-            np.take(self._tuning.uncalibrated_psd_m2ps, signal_set.system) * ~signal_set.is_calibrated
-        )
+        is_offset = ~signal_set.is_calibrated | signal_set.is_streamed
+        psd_m2ps[ambiguity] += np.take(self._tuning.offset_psd_m2ps, signal_set.system) * is_offset
         changing = np.concatenate([indices(psd_m2ps > 0), filter.index(CLOCKS), range_error])
         return _Columns(code, carrier, ambiguity, range_error, steady_m2, psd_m2ps, changing)
 
     def _forget_outdated_biases(self, signal_set: SignalSet) -> None:
         """A bias is what the known delay leaves of two codes. An ephemeris or a new day may change that."""
         satellite = signal_set.satellite
-        outdated = abs(self._code_delay_m[satellite] - signal_set.code_delay_m) > _KNOWN_SIGMA_M
-        self._remove(CODE_BIAS, satellite[outdated | (self._code_key[satellite] != signal_set.code_key)])
-        self._code_key[satellite], self._code_delay_m[satellite] = (
-            signal_set.code_key,
-            signal_set.code_delay_m,
-        )
+        # Streamed biases flicker by their last digit. A new state for each change would count codes twice.
+        outdated = abs(self._code_delay_m[satellite] - signal_set.code_delay_m) > self._tuning.new_bias_m
+        outdated |= self._code_key[satellite] != signal_set.code_key
+        self._remove(CODE_BIAS, satellite[outdated])
+        self._code_key[satellite] = signal_set.code_key
+        self._code_delay_m[satellite[outdated]] = signal_set.code_delay_m[outdated]
 
     def _add_groups(self, signal_set: SignalSet) -> None:
         groups = distinct(signal_set.code_group)
@@ -166,4 +164,4 @@ class RangeStates:
         self, steady_m2: np.ndarray, observables: Observables, noise_scale: float
     ) -> np.ndarray:
         slant_m = self._tuning.slant_error_m * noise_scale * observables.by_troposphere[:, 0]
-        return steady_m2 + slant_m * slant_m
+        return steady_m2 + observables.slow_variance_m2 + slant_m * slant_m

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import indices
-from ...gnss.arcs import LAST_BEIDOU_2
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import Epoch
 from ...gnss.precise.antennas import PhaseCentres
 from ...gnss.precise.code_delays import CLOCK_BANDS, CLOCK_CODES, ionosphere_free
-from ...gnss.precise.table import PreciseTable
+from ...gnss.precise.source import PreciseSource
 from ...gnss.signals import BAND_COUNT, CODE_COUNT, CODES_PER_BAND, SATELLITES_PER_SYSTEM, System
 from ..observations.selection import UNRANKED, best_rows, preference
 from .tuning import PppTuning
@@ -29,10 +28,11 @@ class Pairs(NamedTuple):
     code: np.ndarray  # (n, 2), on the carriers' bands
 
 
-def pair_up(epoch: Epoch, wanted: np.ndarray) -> Pairs:
+def pair_up(epoch: Epoch, wanted: np.ndarray, has_bias: np.ndarray | bool = False) -> Pairs:
     """The best two carriers among the wanted signals, and the best codes on their bands.
 
     Those may be other signals: receivers give GPS's P code on L1, which the clocks are for, with no carrier.
+    A code that `has_bias` from the source outranks the others.
     """
     satellite = epoch.satellite
     rank = _RANK[satellite // SATELLITES_PER_SYSTEM, epoch.code]
@@ -40,7 +40,7 @@ def pair_up(epoch: Epoch, wanted: np.ndarray) -> Pairs:
     upper = indices(satellite[best[:-1]] == satellite[best[1:]])
     carrier = best[upper[:, None] + (0, 1)]
     band = (satellite * CODE_COUNT + epoch.code) // CODES_PER_BAND
-    rows = (band * (UNRANKED + 1) + rank).argsort()
+    rows = ((2 * band - has_bias) * (UNRANKED + 1) + rank).argsort()
     return Pairs(carrier, rows[band[rows].searchsorted(band[carrier])])
 
 
@@ -53,19 +53,20 @@ class SignalSet:
         code: np.ndarray,
         frequency_hz: np.ndarray,
         group_delay_m: np.ndarray,
-        table: PreciseTable,
+        is_beidou_2: np.ndarray,
+        source: PreciseSource,
         receiver: PhaseCentres | None,
         tuning: PppTuning,
     ) -> None:
-        system, number = np.divmod(satellite, SATELLITES_PER_SYSTEM)
-        band, antennas = code // CODES_PER_BAND, table.calibrations.antennas
+        system = satellite // SATELLITES_PER_SYSTEM
+        band, antennas = code // CODES_PER_BAND, source.calibrations.antennas
         self.satellite, self.system = satellite, system
         self.code_key = satellite * CODE_COUNT**2 + code @ (CODE_COUNT, 1)
         # The combinations that a receiver delays alike. BeiDou's two generations differ.
-        family = 2 * system + ((system == System.BEIDOU) & (number <= LAST_BEIDOU_2))
+        family = 2 * system + is_beidou_2
         self.group = family * BAND_COUNT**2 + band @ (BAND_COUNT, 1)
         self.on_clock_bands = (band == CLOCK_BANDS[system]).all(axis=1)
-        self.slow_clock_variance_m2 = table.slow_clock_variance_m2[satellite]
+        self.is_streamed = source.is_streamed
 
         self.weights = ionosphere_free(frequency_hz)
         self.metres_per_cycle = self.weights * SPEED_OF_LIGHT_MPS / frequency_hz
@@ -73,14 +74,14 @@ class SignalSet:
 
         self.is_calibrated = antennas.known[satellite]
         self.sender = antennas.centres.combined(satellite, band, self.weights)
-        self.sender.offset_m[:, 2] -= antennas.clock_depth_m[satellite]  # that much is in the orbit table
+        self.sender.offset_m[:] -= source.origin_m()[satellite]  # that much is in the orbits
         self.receiver = receiver.combined(system, band, self.weights) if receiver else None
 
         delay_m = (self.weights * group_delay_m).sum(axis=1)
         self.code_delay_m = np.where(np.isnan(delay_m), 0.0, delay_m)
         other_band_m = np.take(tuning.other_band_m, np.isnan(delay_m).astype(int))
-        in_file = np.isfinite(table.calibrations.code_delay_m[satellite[:, None], code]).all(axis=1)
-        is_known = in_file | (code == _CLOCK_CODES[system]).all(axis=1)
+        has_bias = np.isfinite(source.code_delay_m[satellite[:, None], code]).all(axis=1)
+        is_known = has_bias | (code == _CLOCK_CODES[system]).all(axis=1)
         # The GPS III satellites have nearly one bias between them, a metre from the older ones' mean.
         is_alike = antennas.is_gps_3[satellite] & ~is_known
         self.code_group = 2 * self.group + is_alike
@@ -88,4 +89,4 @@ class SignalSet:
             self.is_calibrated, 1.0, tuning.unknown_type_gain
         )
         sigma_m = np.where(is_known | is_alike, np.take(tuning.known_bias_m, system), sigma_m)
-        self.code_bias_sigma_m = np.hypot(sigma_m, other_band_m * ~(self.on_clock_bands | in_file))
+        self.code_bias_sigma_m = np.hypot(sigma_m, other_band_m * ~(self.on_clock_bands | has_bias))

@@ -37,12 +37,14 @@ class PppTuning(Tuning):
     troposphere_psd_m2ps: Values = tuned((5e-8, 2e-10, 2e-10), "m²/s", PPP_FIT, "their random walks")
     system_bias_sigma_m: float = tuned(100.0, "m", CHOSEN, "prior of an inter-system bias of the code")
     system_bias_psd_m2ps: float = tuned(1e-6, "m²/s", PPP_FIT, "its random walk")
-    carrier_bias_psd_m2ps: float = tuned(1e-7, "m²/s", PPP_FIT, "and that of the carrier's")
+    carrier_bias_psd_m2ps: tuple[float, float] = tuned(
+        (1e-7, 1e-6), "m²/s", PPP_FIT,
+        "and that of the carrier's: with files, and with a stream, whose clocks' median walks 3 mm in 10 s")
     ambiguity_sigma_m: float = tuned(100.0, "m", CHOSEN, "prior of a float ambiguity")
     ambiguity_psd_m2ps: float = tuned(1.5e-8, "m²/s", PPP_FIT, "its random walk")
-    uncalibrated_psd_m2ps: Values = tuned(
+    offset_psd_m2ps: Values = tuned(
         (2.5e-7, 1e-7, 6e-8, 6e-7, 1e-6), "m²/s", PHYSICS,
-        "more of it without a satellite's antenna: 15 cm of offset change a range by 2 cm in an hour")
+        "more of it for a streamed orbit or an unknown antenna: 15 cm change a range by 2 cm in an hour")
     range_error_m: Values = tuned(
         (0.005, 0.012, 0.005, 0.015, 0.02), "m", PPP_FIT, "Gauss-Markov error of a final orbit and clock")
     range_error_time_s: float = tuned(400.0, "s", PPP_FIT, "its correlation time")
@@ -54,9 +56,10 @@ class PppTuning(Tuning):
     travel_time_s: float = tuned(80.0, "s", CHOSEN, "within this time")
     forget_s: float = tuned(100.0, "s", CHOSEN, "a satellite that is gone for longer loses its states")
     known_bias_m: Values = tuned(
-        (0.3, 2.0, 0.2, 0.7, 0.4), "m", PPP_FIT, "a code's bias with the clock's own codes or a bias file")
+        (0.3, 2.0, 0.2, 0.7, 0.4), "m", PPP_FIT, "a code's bias with the clock's own codes or a given bias")
     other_code_m: Values = tuned(
         (0.6, 2.0, 0.3, 0.7, 0.7), "m", PPP_FIT, "and with other codes on those bands")
+    new_bias_m: float = tuned(0.15, "m", CHOSEN, "a given bias that changes by more is estimated anew")
     unknown_type_gain: float = tuned(1.5, "", PPP_FIT, "factor on that if the satellite's type is not known")
     other_band_m: tuple[float, float] = tuned(
         (1.0, 6.0), "m", PPP_FIT, "what another band adds, with a broadcast group delay and without")

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 
 from gnss_ekf_node.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_ekf_node.gnss.ephemeris_store import EphemerisStore
-from gnss_ekf_node.gnss.gps_time import SECOND_NS
+from gnss_ekf_node.gnss.gps_time import SECOND_NS, describe
 from gnss_ekf_node.gnss.precise.code_delays import code_delays_m
 from gnss_ekf_node.gnss.precise.products import CodeBias, CodeBiases, PreciseOrbits
 from gnss_ekf_node.gnss.precise.table import PreciseTable
 from gnss_ekf_node.gnss.satellites import SatelliteTable
+from gnss_ekf_node.gnss.shortage import Lack
 from gnss_ekf_node.gnss.signals import parse_code, parse_satellite
 from gnss_ekf_node.simulation.drive import simulate
 
@@ -141,7 +142,7 @@ def test_nothing_is_extrapolated_and_the_broadcast_takes_over(broadcast):
     assert table.is_precise[ALL].all()
     assert table.usable(ALL, at(901)).tolist() == [broadcast] * len(ALL)
     assert not table.is_precise.any()
-    assert "the precise orbits are for" in table.shortcoming(at(901))
+    assert table.shortage(at(901)).lack is Lack.FILES_OF_ANOTHER_TIME
     if broadcast:
         assert (states(table, 901).revision != before).all()
         np.testing.assert_allclose(states(table, 901).clock_m, states(TRUTH, 901).clock_m, atol=0.2)
@@ -150,9 +151,9 @@ def test_nothing_is_extrapolated_and_the_broadcast_takes_over(broadcast):
 def test_a_missing_stretch_between_files_is_a_gap():
     table = table_of(ORBITS, true_clocks(DRIVE, 0, 600), true_clocks(DRIVE, 1200, 1800))
     assert table.usable(ALL, at(900)).all()  # on the orbit file's clocks
-    assert "clocks have a gap" in table.shortcoming(at(900))
+    assert table.shortage(at(900)) == Lack.FILES_HAVE_A_GAP("clocks", describe(at(900)))
     table.usable(ALL, at(1200))
-    assert table.shortcoming(at(1200)) == ""
+    assert table.shortage(at(1200)) is None
 
 
 def test_other_systems_keep_their_broadcast_but_for_qzss_which_shares_gps_time():
