@@ -23,6 +23,13 @@ def add_date(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_odometry(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--odometry", type=Path, metavar="FILE",
+        help="for the heading: a CSV of gps_week, gps_tow, speed_mps and yaw_rate_rps",
+    )  # fmt: skip
+
+
 def add_parameters(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--params-file", type=Path, action="append", default=[], metavar="YAML",

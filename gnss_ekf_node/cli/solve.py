@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--base", type=Path, action="append", default=[], metavar="FILE",
         help="the base station's data; implies RTK; repeat it for several files")
     options.add_base_position(parser)
+    options.add_odometry(parser)
     options.add_date(parser)
     options.add_parameters(parser)
     parser.add_argument(
@@ -72,6 +73,10 @@ def run(arguments: argparse.Namespace) -> int:
             records = read(
                 *files, base=arguments.base, date=arguments.date, preload=arguments.preload, progress=progress
             )
+            if arguments.odometry:
+                from ..formats.tables.odometry import OdometryTable
+
+                records = OdometryTable(arguments.odometry).among(records)
             solutions = _solve(navigator, tally.watch_records(records, config), arguments.smooth)
             _write(tally.watch_solutions(solutions), arguments, config)
     except _NoFixError:
@@ -80,6 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
         return NO_FIX
     warn_of_idle_settings(config, tally.has_base)
     tally.warn_of_missed_mode(config, navigator.health)
+    if navigator.heading and not tally.headings:
+        logger.warning("the heading was never known: %s", navigator.heading.health().reason)
     print(f"{tally.summary(navigator.health)}, in {time.perf_counter() - start_s:.1f} s", file=sys.stderr)
     return 0
 
@@ -94,7 +101,7 @@ def _config(arguments: argparse.Namespace) -> Config:
 
 
 def _check_call(arguments: argparse.Namespace, config: Config, files: list[Path]) -> None:
-    inputs = [*files, *arguments.base, *arguments.params_file, arguments.truth]
+    inputs = [*files, *arguments.base, *arguments.params_file, arguments.truth, arguments.odometry]
     check_outputs([arguments.output, arguments.report], inputs)
     if arguments.truth and not arguments.report:
         raise InputError("--truth is the report's reference: add --report REPORT.html")
@@ -142,6 +149,7 @@ class _Tally:
 
     statuses: Counter[Status] = field(default_factory=Counter)
     faults: int = 0
+    headings: int = 0
     has_epochs: bool = False
     has_base: bool = False
     has_products: bool = False
@@ -161,6 +169,7 @@ class _Tally:
         for solution in solutions:
             self.statuses[solution.status] += 1
             self.faults += len(solution.faults)
+            self.headings += solution.heading_deg is not None
             yield solution
         if not self.statuses:
             raise _NoFixError
@@ -180,4 +189,5 @@ class _Tally:
             f", {health.dropped_epochs} duplicate or late epochs dropped" if health.dropped_epochs else ""
         )
         positions = f"{self.statuses.total()} positions from {health.epochs} epochs"
-        return f"{positions} ({modes}), {self.faults} faults corrected{dropped}"
+        headings = f", {self.headings} with a heading" if self.headings else ""
+        return f"{positions} ({modes}){headings}, {self.faults} faults corrected{dropped}"

@@ -39,6 +39,7 @@ _CSV_FORMATS = {
     "sky": "%s",
     "format_version": str(FORMAT_VERSION),
     **dict.fromkeys(("correction_age_s", "baseline_m", "ratio", "hdop"), "%s"),
+    **dict.fromkeys(("heading_deg", "heading_sigma_deg"), "%s"),
 }
 CSV_COLUMNS = tuple(_CSV_FORMATS)
 _CSV_ROW = ",".join(_CSV_FORMATS.values()) + "\n"
@@ -88,6 +89,8 @@ def csv_row(solution: Solution) -> str:
         _optional(solution.baseline_m, 4),
         _optional(solution.ratio, 1),
         _optional(solution.hdop, 2),
+        _optional(solution.heading_deg and round(solution.heading_deg, 3) % 360, 3),
+        _optional(solution.heading_sigma_deg, 3),
     )
 
 

@@ -8,6 +8,7 @@ class WheelSample:
     time_ns: int  # GPS time
     speed_mps: float  # of the turning centre, negative in reverse
     yaw_rate_rps: float  # positive to the left
+    stamp_ns: int | None = None  # of its ROS message; `time_ns` is then early by the receiver's latency
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class GyroSample:
 
     time_ns: int  # GPS time
     yaw_rate_rps: float  # about the vehicle's up axis, positive to the left
+    stamp_ns: int | None = None
 
 
 OdometrySample = WheelSample | GyroSample

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, Vector
 from .epoch import Epoch
+from .odometry import OdometrySample
 
 
 @dataclass(frozen=True)
@@ -55,4 +56,4 @@ class Streamed(Product):
 
 
 Broadcast = KeplerEphemeris | GlonassEphemeris | Klobuchar | LeapSeconds
-Record = Epoch | Broadcast | Station | FromBase | Product
+Record = Epoch | Broadcast | Station | FromBase | Product | OdometrySample

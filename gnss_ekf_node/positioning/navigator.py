@@ -13,6 +13,7 @@ Which solver leads:
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -24,9 +25,11 @@ from ..errors import InputError
 from ..estimation.filter import Filter
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS, describe
+from ..gnss.odometry import OdometrySample
 from ..gnss.records import Broadcast, FromBase, Product, Record, Station, Streamed
 from ..gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 from .handover import Handover
+from .heading.time_base import in_gps_time
 from .health import Health, RtkHealth, StreamHealth
 from .integrity import protected
 from .observations.geometry import Observations
@@ -39,6 +42,7 @@ from .standalone.solver import StandaloneSolver
 from .standalone.tuning import StandaloneTuning
 
 if TYPE_CHECKING:
+    from .heading.estimator import HeadingEstimator
     from .rtk.tuning import RtkTuning
 
 _log = logging.getLogger(__name__)
@@ -62,6 +66,7 @@ class Navigator:
         self.health = Health()
         self.filter: Filter | None = None  # the one behind the latest solution
         self.on_new_filter: Callable[[Filter], None] | None = None
+        self.heading: HeadingEstimator | None = None  # from the first sample of odometry on
         self._navigation = NavigationData()
         self._time_ns: int | None = None
         self._interval_ns = 0
@@ -97,7 +102,11 @@ class Navigator:
     def step(self, record: Record) -> Solution | None:
         """Take any record. Only an epoch can give a solution; if it gives none, `health.reason` says why."""
         if isinstance(record, Epoch):
-            return self._take_epoch(record)
+            solution = self._take_epoch(record)
+            return self._with_heading(solution, record.time_ns) if solution else None
+        if isinstance(record, OdometrySample):
+            self._hear_odometry(record)
+            return None
         if isinstance(record, Station):
             self._rover = record
         elif isinstance(record, FromBase):
@@ -115,6 +124,8 @@ class Navigator:
         """Forget the position, and keep the ephemerides and products."""
         self._restart()
         self._time_ns, self._interval_ns = None, 0
+        if self.heading:
+            self.heading.reset()
 
     def reconfigure(self, config: Config) -> None:
         """Go on with other values of the tunable parameters."""
@@ -146,6 +157,20 @@ class Navigator:
             self._precise.add(self._rover)
         if self.health.refusal:
             self.health.rtk = RtkHealth(Reason.NO_ROVER_POSITION())
+
+    def _hear_odometry(self, sample: OdometrySample) -> None:
+        if self.heading is None:
+            from .heading.estimator import HeadingEstimator
+
+            self.heading = HeadingEstimator(self.config)
+        self.heading.add(in_gps_time(sample, self.config))
+
+    def _with_heading(self, solution: Solution, epoch_ns: int) -> Solution:
+        heading = self.heading and self.heading.step(solution, self._standalone.displacement(epoch_ns))
+        if not heading:
+            return solution
+        sigma_deg = math.degrees(heading.sigma_rad)
+        return replace(solution, heading_deg=heading.azimuth_deg, heading_sigma_deg=sigma_deg)
 
     def _restart(self) -> None:
         self.health.restarts += 1

@@ -87,6 +87,8 @@ class Solution:
     correction_age_s: float | None = None  # of the base's epoch, or of the streamed corrections
     baseline_m: float | None = None
     ratio: float | None = None  # of the integer search
+    heading_deg: float | None = None  # of the vehicle's forward axis, clockwise from true north
+    heading_sigma_deg: float | None = None
 
     @property
     def hdop(self) -> float | None:

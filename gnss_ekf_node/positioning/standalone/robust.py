@@ -11,6 +11,7 @@ from ...estimation.motion import POSITION
 from ...estimation.motion.base import motion_states
 from ...estimation.processes import clone
 from ...estimation.robust import RobustFit, cauchy, has_consensus, reweight
+from ..displacement import Displacement
 from ..measurements.doppler import RobustDoppler
 from ..measurements.tdcp import PREVIOUS_POSITION, Tdcp
 from ..measurements.zupt import Zupt
@@ -38,7 +39,7 @@ class RobustEstimator:
         self._clock = ClockMonitor(filter, tuning)
         self._doppler = RobustDoppler(filter, tuning, drift_is_white=False)
         self._code_inflation = cauchy(*tuning.code_irls_scales)
-        self._slew, self._age_s = SlewLimiter(), 0.0
+        self._slew, self._age_s, self._dt_s = SlewLimiter(), 0.0, 0.0
         self._misfit_gain, self._floor_m = np.array(tuning.misfit_gain_enu), np.array(tuning.floor_enu_m)
         moves = states.motion.model.MOVES
         if moves:
@@ -51,7 +52,7 @@ class RobustEstimator:
         states = self.states
         transitions = self._transitions(states.elapsed_s(observations))
         step = states.advance(observations, *transitions, steering_psd_m2ps=self._clock.steering_psd_m2ps)
-        agreeing = 1.0
+        agreeing, self._dt_s = 1.0, step.dt_s
         if len(step.geometry):
             self._range_errors.follow(step.geometry)
             weighting = self._noise.weighting(step, states.config.weighting)
@@ -64,6 +65,16 @@ class RobustEstimator:
         elif self._tdcp:
             self._tdcp.forget()
         return self._slew.applied(states.solution(step, self._widened(step))), agreeing
+
+    def displacement(self) -> Displacement | None:
+        """Over the latest step. A pseudorange moves both ends alike, so its errors drop out."""
+        filter, axes = self._filter, self.states.motion.axes
+        if not self._dt_s or PREVIOUS_POSITION not in filter:
+            return None
+        H = np.zeros((3, len(filter)))
+        H[:, filter.index(POSITION)], H[:, filter.index(PREVIOUS_POSITION)] = axes, -axes
+        vector_m = axes @ (filter[POSITION] - filter[PREVIOUS_POSITION])
+        return Displacement.of(vector_m, H @ filter.covariance @ H.T, self._dt_s)
 
     def _transitions(self, dt_s: float) -> list[Transition]:
         transitions = self._range_errors.transitions(dt_s, self.states.motion.speed_mps)

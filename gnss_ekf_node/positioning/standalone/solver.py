@@ -14,6 +14,7 @@ from ...estimation.filter import Filter
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import FromBase, Product, Station
+from ..displacement import Displacement
 from ..observations.geometry import Observations
 from ..observations.selection import choose, standalone_rows
 from ..reasons import Reason
@@ -65,6 +66,13 @@ class StandaloneSolver:
         if self._coasted_s(observations) <= self._config.max_coasting_s:
             return Outcome(solution)
         return self._start(observations, guide)
+
+    def displacement(self, time_ns: int) -> Displacement | None:
+        """Over the step to the epoch of this time, if that was the latest."""
+        estimator = self._estimator
+        if isinstance(estimator, RobustEstimator) and estimator.states.time_ns == time_ns:
+            return estimator.displacement()
+        return None
 
     def _start(self, observations: Observations, start: Site | Solution | None) -> Outcome:
         self.reset()
