@@ -14,11 +14,12 @@ from ...gnss.frames import ecef_from_geodetic
 
 EARTH_RADII_M = 6.34e6, 6.39e6  # the poles' and the equator's, with 12 km to spare
 HEIGHTS_M = -1000.0, 12_000.0
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d\d?(?![\d.]))?"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|(?<![\d.])\.\d+)(?:e[-+]?\d\d?(?![\d.]))?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]+|[^\s,;:|=/()\[\]{{}}]")
 _DEGREE, _ARC_MARKS = "°", "'\""
 # Typographic minus signs, primes and quotes; the ordinal sign; and a degree sign from a legacy code page.
 _PLAIN = str.maketrans("\u2212\u2013\u2032\u2019\u2033\u201d\u00ba\u02da\ufffd", "--''\"\"" + 3 * _DEGREE)
+FROM_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type
 _UNITS = re.compile(r"(?<![a-z])(?:deg(?:rees?)?|m|meters?|metres?|ecef|ell|ellipsoid(?:al)?)(?![a-z])")
 _LABELS = {
     **dict.fromkeys(("lat", "latitude", "x"), 0),
@@ -40,6 +41,8 @@ def parse_position(text: str) -> Vector:
 
 def parse_coordinates(text: str) -> Vector:
     """X, Y and Z; or latitude and longitude in decimal degrees, and height. Their ranges are not checked."""
+    if re.fullmatch(r"\W*\d+,\d+,-?\d+,\d+,-?\d+\W*", text):
+        raise ValueError("its commas may be decimal marks or come before minutes: write decimal points")
     errors = []
     for reading in _readings(text):
         try:
@@ -53,7 +56,8 @@ def parse_coordinates(text: str) -> Vector:
 def parse_angle(text: str) -> float:
     """Decimal degrees from such as 35°19'36.05"N."""
     with suppress(ValueError):
-        return _value(_TOKEN.findall(_tidy(text).replace(",", ".")))
+        if not re.match(r"\s*\(", text):  # a spreadsheet's way to write a minus sign
+            return _value(_TOKEN.findall(_tidy(text).replace(",", ".")))
     raise ValueError(f"{text!r} is not a number, nor degrees, minutes and seconds")
 
 
@@ -90,7 +94,8 @@ def _is_far_out(values: Sequence[float]) -> bool:
 
 
 def _tidy(text: str) -> str:
-    text = text.lower().translate(_PLAIN).replace("_", " ")
+    text = text.translate(FROM_FULL_WIDTH).lower().translate(_PLAIN).replace("_", " ")
+    text = re.sub(r"(?<![\d.])(\d+)-(\d\d?)-(?=\d)", r"\1 \2 ", text)  # 35-19-36.1
     if _DEGREE not in text:  # quotes round a value or a label, as in CSV and JSON
         text = re.sub(r"(?<![\w.])([\"'])([^\"']*)\1", r" \2 ", text)
     text = re.sub(r"(\d) ?(?:d|deg) ?([\d.]+) ?(?:m|min|') ?([\d.]+)(?:s|sec)", rf"\1{_DEGREE}\2 \3", text)
@@ -112,6 +117,7 @@ def _readings(text: str) -> Iterator[str]:
     )
     yield decimal
     yield re.sub(r"(?<=\d)\.(?=\d{3}[.,]\d)", "", text).replace(",", ".")
+    yield re.sub(r"(?<=\d) (?=(\d{3} )?\d{3}\.\d)", "", text if "." in text else decimal)
 
 
 def _fields(tokens: list[str]) -> list[_Field]:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...gnss.ephemeris import Vector
 from .columns import CellReader, check_limits
 from .coordinates import EARTH_RADII_M, ecef_from_llh, parse_angle
-from .spreadsheet import find_header
+from .spreadsheet import Row, find_header
 from .timed_table import first_of, places_of, timed_columns, times_of
 from .trajectory import Trajectory
 
@@ -36,6 +36,7 @@ _LIMITS = {
     **dict.fromkeys("xyz", (-1e8, 1e8)),
     "format_version": (1, 1),
 }
+_SEXAGESIMAL = re.compile(r"[-+]?\d{1,3} [0-5]?\d [0-5]?\d\.\d+")
 _READERS: dict[str, CellReader] = {
     "lat_deg": parse_angle,
     "lon_deg": parse_angle,
@@ -48,7 +49,9 @@ def read_position_table(path: Path, lines: Iterable[str]) -> Trajectory | Vector
     if found is None:
         return None
     names, rows = found
-    axes = first_of(_PLACES, places_of(names, _NAMES)) or ()
+    places = places_of(names, _NAMES)
+    axes = first_of(_PLACES, places) or ()
+    rows = _with_angles_joined(rows, len(names), sorted(places[key] for key in _READERS if key in places))
     columns, clock = timed_columns(path, names, rows, _NAMES, axes, ("format_version",), _READERS)
     check_limits(path, columns, _LIMITS)
     if "altitude" in axes:
@@ -66,6 +69,17 @@ def read_position_table(path: Path, lines: Iterable[str]) -> Trajectory | Vector
 def _names_a_position(names: list[str]) -> bool:
     has_values = any(re.search(r"\d[.,]\d|^-?\d+$", name) for name in names)  # as in "lat 35.3 lon ..."
     return not has_values and first_of(_PLACES, places_of(names, _NAMES)) is not None
+
+
+def _with_angles_joined(rows: Iterable[Row], width: int, places: list[int]) -> Iterator[Row]:
+    """Inertial Explorer parts degrees, minutes and seconds by blanks, as it does its columns."""
+    for line, cells in rows:
+        for place in places:
+            if len(cells) >= width + 2 and _SEXAGESIMAL.fullmatch(
+                angle := " ".join(cells[place : place + 3])
+            ):
+                cells[place : place + 3] = [angle]
+        yield line, cells
 
 
 def _positions(path: Path, values: np.ndarray, is_ecef: bool) -> np.ndarray:

@@ -29,6 +29,8 @@ def read_positions(path: Path) -> Trajectory | Vector:
         return nmea.read(path)
     lines = lines_of(path)
     head = list(islice(lines, MAX_TITLE_LINES))
+    if not any(map(str.strip, head)):
+        raise InputError(f"{path} is empty: {_ACCEPTED}")
     for module in rtklib, own_outputs:
         if module.recognise(head):
             return module.read(path, chain(head, lines))

@@ -15,16 +15,17 @@ from ..files import compression
 from ..files.input_file import warn_of_damage
 from ..files.text import encoding_of
 from ..protocol import SourceState
+from .coordinates import FROM_FULL_WIDTH
 
 logger = logging.getLogger(__name__)
 
 MAX_LINE_CHARACTERS = 100_000
 MAX_TITLE_LINES = 100
 _SEPARATORS = ",;\t| "
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "#div/0!", "#value!", "#num!", "#ref!")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(\d*|\d{{1,3}}([{grouping} '\u2019]\d{{3}})+)([{mark}]\d*)?(e[+-]?\d+)?", re.ASCII
+        rf"[+-]?(\d*|\d{{1,3}}([{grouping} '\u2019])\d{{3}}(\2\d{{3}})*)([{mark}]\d*)?(e[+-]?\d+)?", re.ASCII
     )
     for mark, grouping in (".,", ",.")
 }
@@ -134,7 +135,9 @@ def _whole_rows(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
 
 def parse_number(text: str, decimal_mark: str) -> float:
     """A number that may have its thousands grouped; NaN for an empty cell. Raises ValueError."""
-    tidy = re.sub(r"\s", " ", text).strip().lower().replace("\u2212", "-").lstrip("'")
+    tidy = (
+        re.sub(r"\s", " ", text.translate(FROM_FULL_WIDTH)).strip().lower().replace("\u2212", "-").lstrip("'")
+    )
     if tidy in _MISSING:
         return math.nan
     if not (_NUMBER[decimal_mark].fullmatch(tidy) and re.match(r"[^e]*\d", tidy)):

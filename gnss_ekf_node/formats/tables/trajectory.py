@@ -10,6 +10,8 @@ from ...gnss.gps_time import DAY_NS, SECOND_NS, WEEK_NS
 
 DAY_S, WEEK_S = DAY_NS // SECOND_NS, WEEK_NS // SECOND_NS
 LAST_TIME_S = 10_000 * WEEK_S
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/. ])(\d\d?|[A-Z]{3})\2(\d{4})\b")
 _CALENDAR = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T_,]+(\d\d?):(\d\d):(\d\d(?:[.,]\d*)?) ?(Z|UTC|[-+]\d\d:?\d\d)?"
 )
@@ -43,7 +45,7 @@ def describe_times(time_s: np.ndarray) -> str:
 
 def parse_calendar_s(text: str, scale: str | None) -> float:
     """GPS time of such as 2021/03/19 12:00:00.5 in GPST, UTC or JST. A zone in the text outranks `scale`."""
-    match = _CALENDAR.fullmatch(text.strip().upper())
+    match = _CALENDAR.fullmatch(_year_first(text.strip().upper()))
     if not match:
         raise ValueError(f"{text!r} is not a time such as 2024-06-24 12:00:00")
     *whole, second, zone = match.groups()
@@ -57,6 +59,19 @@ def parse_calendar_s(text: str, scale: str | None) -> float:
     if zone[0] in "+-":
         time_ns -= int(f"{zone[0]}1") * (int(zone[1:3]) * 60 + int(zone[-2:])) * 60 * SECOND_NS
     return (time_ns if zone == "GPST" else gps_time.from_utc(time_ns)) / SECOND_NS
+
+
+def _year_first(text: str) -> str:
+    """A spreadsheet saves dates in its country's order. With dots, the day always comes first."""
+    match = _YEAR_LAST.match(text)
+    if not match or not (match[3].isdigit() or match[3] in _MONTHS):
+        return text
+    day, month = int(match[1]), int(match[3]) if match[3].isdigit() else _MONTHS.index(match[3]) + 1
+    if match[2] != "." and match[3].isdigit():
+        if day != month and max(day, month) <= 12:
+            raise ValueError(f"{text!r} may have the day or the month first: write it as 2024-06-24")
+        day, month = max(day, month), min(day, month)
+    return f"{match[4]}-{month}-{day}{text[match.end() :]}"
 
 
 def from_unix_s(unix_s: float) -> float:

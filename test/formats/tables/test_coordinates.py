@@ -30,6 +30,8 @@ from gnss_ekf_node.formats.tables.coordinates import checked_llh, parse_coordina
         "S 33 30 36 E 18 25 30 46.5",
         "-33 30 36 18 25 30 46.5",
         "-33:30:36 18:25:30 46.5",
+        "33-30-36.0S 18-25-30.0E 46.5",
+        "\uff0d\uff13\uff13\uff0e51\uff0c18.425\uff0c46.5",
         "-33 30.6 18 25.5 46.5",
         "3330.600,S,01825.500,E,46.5",
         "lat=-33.51 lon=18.425 h=46.5",
@@ -51,6 +53,8 @@ def test_degrees(text):
         "-3959400,631 3385704,533 3667523,111",
         "-3.959.400,631; 3.385.704,533; 3.667.523,111",
         "-3'959'400.631 3'385'704.533 3'667'523.111",
+        "-3 959 400.631 3 385 704.533 3 667 523.111",
+        "-3 959 400,631; 3 385 704,533; 3 667 523,111",
         "Z: 3667523.111 m, X: -3959400.631 m, Y: 3385704.533 m",
     ],
 )
@@ -82,6 +86,10 @@ def test_what_could_be_misread(text, values):
         ("35 19 36 N 139 27 57 E", "the height is missing"),
         ("35°19'36\" 139°27'57\"", "the height is missing"),
         ("35,3 139,4", "the height is missing"),
+        ("35.3393,139.5221", "the height is missing"),
+        ("35,3393,139,5221", "three values"),
+        ("35.3 139.4.46", "'.' is not understood"),
+        ("35,3,139,4,46", "write decimal points"),
         ("35.3 139.4 46 7", "three values"),
         ("35.3 139.4 46.5 0.1 0.2", "three values"),
         ("139.4 35.3 46", "seem swapped"),
@@ -105,3 +113,14 @@ def test_decimal_commas_and_points_read_alike(latitude_deg, longitude_deg, heigh
     for mark in ".,":
         text = separator.join(word.replace(".", mark) for word in words)
         assert parse_coordinates(text) == tuple(map(float, words))
+
+
+@given(
+    st.lists(st.floats(-179, 179), min_size=2, max_size=2),
+    st.integers(1, 9),
+    st.sampled_from(".,"),
+    st.sampled_from([",", " ", ", ", ";"]),
+)
+def test_no_height_is_made_out_of_the_digits_of_two_angles(angles_deg, decimals, mark, separator):
+    with pytest.raises(ValueError, match="three values"):
+        parse_coordinates(separator.join(f"{each:.{decimals}f}".replace(".", mark) for each in angles_deg))

@@ -48,6 +48,13 @@ def assert_one_sample(trajectory, atol_m=1e-3):
         f"gps_time,lat,lon,h\n{TIME_S},{ANGLES}",
         f"GPST,lat,lon,h\n2021/03/19 12:00:00.5,{ANGLES}",
         f"utc,lat,lon,h\n2021-03-19 11:59:42.5,{ANGLES}",
+        *(
+            f"utc,lat,lon,h\n{date} 11:59:42.5,{ANGLES}"
+            for date in ("19/03/2021", "3/19/2021", "19.03.2021", "19-Mar-2021")
+        ),
+        " UTCTime  Week GPSTime  Latitude Longitude H-Ell Q\n (sec) (weeks) (sec) (+/-D M S) (+/-D M S) (m)\n"
+        f"{UNIX_S} {WEEK}.00000 {TOW_S}  -33 30 36.00000  -18 25 30.00000  46.500 2\n",
+        f"week,tow,lat,lon,h\n{WEEK},1.5,#DIV/0!,0,0\n{WEEK},{TOW_S},-33.51,-18.425,\uff14\uff16\uff0e5",
         f"time,lat,lng,h\n2021-03-19T13:29:42.500+01:30,{ANGLES}",
         f"timestamp,lat,lon,h\n{UNIX_S},{ANGLES}",
         f"LatitudeDegrees,LongitudeDegrees,AltitudeMeters,UnixTimeMillis\n{ANGLES},{UNIX_S * 1000:.0f}",
@@ -70,6 +77,7 @@ def test_tables_of_other_programs(read, content, caplog):
         "lat -33.51 lon -18.425 h 46.5\n",
         "Base\nLatitude: 33°30'36\" S\nLongitude: 18°25'30\" W\nHeight: 46.5 m\n".encode("cp1252"),
         "S 33.51\nW 18.425\n46.5\n",
+        "x;y;z\n" + "{:_.3f};{:_.3f};{:_.3f}".format(*ECEF_M).replace("_", "\xa0").replace(".", ","),
         gzip.compress(XYZ.encode(), mtime=0),
     ],
 )
@@ -143,6 +151,10 @@ def test_each_of_our_own_outputs(name):
         (f"lat,lon,h\n{ANGLES}\n{ANGLES}", "several positions and no time"),
         ("week,tow,lat,lon,h\n2149,1,139.5,35.3,10", "line 2: lat_deg is 139.5"),
         ("139.5 35.3 10", "seem swapped"),
+        ("lat,lon\n35.3393,139.5221", "the height is missing"),
+        ("lat,lon,h\n35.3393,(139.5221),10", "line 2: lon: .* is not a number"),
+        (f"utc,lat,lon,h\n03/04/2021 12:00:00,{ANGLES}", "the day or the month first"),
+        ("\n", "is empty"),
         ("% (lat/lon/height=WGS84/geodetic,Q=1:fix)\n%  GPST latitude(deg)\n", "WGS84/ellipsoidal"),
         ("%  GPST e-baseline(m)\n2149 1.0 1.0 2.0 3.0 1\n", "ref pos"),
         (gga("120000", quality=0), "have the receiver send GGA"),
