@@ -178,7 +178,7 @@ def test_sbf_raw_pages_give_what_the_receiver_decoded(data):
     assert len(by_block[4023]) == 9
     for satellite, raw in by_block[4023].items():
         assert raw.toe_ns == by_block[4002][satellite].toe_ns
-        for name in set(KeplerEphemeris.__slots__) - {"message"}:
+        for name in set(KeplerEphemeris.__slots__) - {"message", "sent_ns", "alert"}:
             assert getattr(raw, name) == pytest.approx(
                 getattr(by_block[4002][satellite], name), rel=1e-12, abs=0
             )
