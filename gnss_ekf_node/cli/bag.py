@@ -1,11 +1,16 @@
 """`gnss-ekf bag`: a log as a rosbag of driver messages."""
 
 import argparse
+import logging
 from pathlib import Path
 
 from ..formats.bags.timed_messages import DRIVER_CHOICES, timed_messages
 from ..formats.bags.writer import STORAGES, playable_storage, write_bag
+from ..formats.drivers import ublox_dgnss
+from ..ros.environment import has_ros, playable_driver
 from .options import add_date
+
+logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,4 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     counts = write_bag(messages, arguments.output, arguments.storage)
     print(f"{arguments.output}: " + ", ".join(f"{count} on {topic}" for topic, count in counts.items()))
+    is_ublox_dgnss = f"/{ublox_dgnss.DRIVER.topics[ublox_dgnss.RAWX]}" in counts
+    if is_ublox_dgnss and has_ros() and playable_driver() == "raw":
+        logger.warning("ros2 bag play needs ublox_ubx_msgs for this bag: install it, or use --driver raw")
     return 0

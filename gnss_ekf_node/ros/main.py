@@ -49,6 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Arguments, is_stopped: Callable[[], bool]) -> None:
     from .context import executor_for, ros_context
+    from .node.logs import surviving
     from .node.node import GnssEkfNode
 
     with ros_context(arguments.for_rcl) as context:
@@ -57,6 +58,7 @@ def _run(arguments: Arguments, is_stopped: Callable[[], bool]) -> None:
             gc.freeze()  # or a full collection over the loaded modules now and then delays a fix
             try:
                 while not is_stopped():
-                    executor.spin_once()
+                    with surviving():
+                        executor.spin_once()
             finally:
                 node.pipeline.save_cache()

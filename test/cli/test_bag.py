@@ -216,3 +216,16 @@ def test_without_rosbags_a_bag_is_still_read_and_writing_says_how_to_get_it(
     assert comparable(read(tmp_path / "run")) == comparable(read(log))
     assert bag(log, "-o", tmp_path / "other") == 2
     assert 'pip install "rosbags>=0.11.7"' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("driver", "playable", "warns"),
+    [("ublox_dgnss", "raw", True), ("raw", "raw", False), ("ublox_dgnss", "ublox_dgnss", False)],
+)
+def test_a_bag_that_the_sourced_ros_lacks_the_types_for_is_named(
+    tmp_path, log, monkeypatch, capsys, driver, playable, warns
+):
+    monkeypatch.setattr("gnss_ekf_node.cli.bag.has_ros", lambda: True)
+    monkeypatch.setattr("gnss_ekf_node.cli.bag.playable_driver", lambda: playable)
+    assert bag(log, "-o", tmp_path / "run", "--driver", driver) == 0
+    assert ("use --driver raw" in capsys.readouterr().err) == warns

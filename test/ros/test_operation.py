@@ -1,6 +1,9 @@
 """The real node among drivers that come, go and misbehave."""
 
 import signal
+import subprocess
+import sys
+from functools import partial
 from itertools import count
 
 import pytest
@@ -120,3 +123,21 @@ def test_the_reset_service_restarts_the_filter_and_keeps_ephemerides_and_datum(r
     assert_same_positions(node.positions[5:], solved(broadcast + epochs_of(drive)[5:]))
     assert len(node.datums) == 1
     assert node.status("input")[1]["restarts"] == "1"
+
+
+FAULTY_NODE = """
+import sys
+from gnss_ekf_node.ros.main import main
+from gnss_ekf_node.ros.node.caster_position import CasterPosition
+CasterPosition.publish = lambda *_: 1 / 0
+sys.exit(main([]))
+"""
+
+
+def test_an_internal_error_in_any_callback_is_traced_once_and_the_node_goes_on(ros):
+    node, drive = ros.watch(partial(subprocess.Popen, [sys.executable, "-c", FAULTY_NODE])), quiet_drive(5)
+    node.wait_until(lambda: len(node.diagnostics) >= 3)
+    node.play(byte_messages(drive))
+    assert_same_positions(node.positions, solved(drive.records()))
+    assert node.stop() == 0
+    assert node.log.count("Traceback") == 1 and "ZeroDivisionError" in node.log

@@ -4,6 +4,8 @@ import logging
 import re
 import time
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 REPEAT_S = 30.0
@@ -18,6 +20,15 @@ def log_internal_error(consequence: str, error: Exception) -> None:
     details = "" if kind in _traced else "\n" + "".join(traceback.format_exception(error)).rstrip()
     _traced.add(kind)
     logging.getLogger(__name__).error("%s, after an internal error: %r%s", consequence, error, details)
+
+
+@contextmanager
+def surviving() -> Iterator[None]:
+    """The node outlives whatever goes wrong in one callback."""
+    try:
+        yield
+    except Exception as error:
+        log_internal_error("carrying on", error)
 
 
 def kind_of(text: str) -> str:

@@ -3,8 +3,7 @@
 import logging
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
@@ -63,7 +62,7 @@ class GnssEkfNode(ConfiguredNode):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(DISCOVERY_PERIOD_S, self._discover, clock=steady)
         self.create_timer(DIAGNOSTICS_PERIOD_S, self._diagnose, clock=steady)
-        self.create_timer(CACHE_PERIOD_S, _surviving()(self.pipeline.save_cache), clock=steady)
+        self.create_timer(CACHE_PERIOD_S, self.pipeline.save_cache, clock=steady)
 
     def reconfigure(self, names: list[str]) -> None:
         self.pipeline.navigator.reconfigure(self.config)
@@ -74,7 +73,7 @@ class GnssEkfNode(ConfiguredNode):
         def is_behind() -> bool:  # never in lock step, where the player waits for us
             return time.monotonic() - start_s > CATCH_UP_S and not self._progress.get_subscription_count()
 
-        with _surviving():
+        with logs.surviving():
             start_s, clock = time.monotonic(), self.get_clock()
             instant = Instant(clock.now().nanoseconds, start_s, clock.ros_time_is_active)
             for stamp_ns, solution in self.pipeline.feed_all(waiting, instant, is_behind):
@@ -94,29 +93,27 @@ class GnssEkfNode(ConfiguredNode):
             self._progress.publish(String(data=progress.encode()))
 
     def _discover(self) -> None:
-        with _surviving():
-            if self._inputs.refresh():
-                self.pipeline.follow(self._inputs.plan.feeds)
+        if self._inputs.refresh():
+            self.pipeline.follow(self._inputs.plan.feeds)
         self._tell_progress()
 
     def _diagnose(self) -> None:
-        with _surviving():
-            clock_ns = self.get_clock().now().nanoseconds
-            lacks_clock = self.get_parameter(SIM_TIME).value and clock_ns == 0
-            reports = Diagnosis(
-                self.pipeline,
-                self._inputs.plan,
-                self.config,
-                time.monotonic(),
-                self._latencies_s,
-                lacks_clock,
-                self._antenna.report(),
-            ).reports()
-            name, stamp = self.get_fully_qualified_name().lstrip("/"), messages.time_message(clock_ns)
-            self._diagnostics.publish(messages.diagnostics(reports, name, stamp, self.config.frame_id))
-            self._announcer.announce(reports)
-            leap_s = self.pipeline.navigator.leap_seconds
-            self._outputs.caster.publish(self._has_fix(), leap_s, self.config.frame_id)
+        clock_ns = self.get_clock().now().nanoseconds
+        lacks_clock = self.get_parameter(SIM_TIME).value and clock_ns == 0
+        reports = Diagnosis(
+            self.pipeline,
+            self._inputs.plan,
+            self.config,
+            time.monotonic(),
+            self._latencies_s,
+            lacks_clock,
+            self._antenna.report(),
+        ).reports()
+        name, stamp = self.get_fully_qualified_name().lstrip("/"), messages.time_message(clock_ns)
+        self._diagnostics.publish(messages.diagnostics(reports, name, stamp, self.config.frame_id))
+        self._announcer.announce(reports)
+        leap_s = self.pipeline.navigator.leap_seconds
+        self._outputs.caster.publish(self._has_fix(), leap_s, self.config.frame_id)
 
     def _has_fix(self) -> bool:
         solution, rover = self.pipeline.solution, self.pipeline.rover
@@ -126,7 +123,7 @@ class GnssEkfNode(ConfiguredNode):
     def _serve(self, name: str, action: Callable[[], tuple[bool, str]]) -> None:
         def answer(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
             response.message = "an internal error: see the node's log"
-            with _surviving():
+            with logs.surviving():
                 response.success, response.message = action()
             logger.info("%s: %s", name, response.message)
             return response
@@ -148,12 +145,3 @@ class GnssEkfNode(ConfiguredNode):
         self._outputs.reset_datum()
         datum = list(self.config.datum)
         return True, f"the datum is the parameter's, {datum}" if datum else "the next fix becomes the datum"
-
-
-@contextmanager
-def _surviving() -> Iterator[None]:
-    """The node outlives whatever goes wrong in one callback."""
-    try:
-        yield
-    except Exception as error:
-        logs.log_internal_error("carrying on", error)
