@@ -47,20 +47,38 @@ class IntegerProblem:
         """The bootstrapped success rate: the chance that rounding one entry after another is right."""
         return math.prod(math.erf(1 / math.sqrt(8 * variance_factor * d)) for d in self.variances.tolist())
 
-    def search(self) -> Candidates:
-        """The two nearest integer vectors. Breadth first: each level keeps its best paths, and tries the two
-        integers beside each one's conditional mean."""
-        count = len(self._mean)
+    def chance(self, distance: float) -> float:
+        """That a vector with no bond to the integers lies within this squared distance of one.
+
+        It is that ellipsoid's volume, and so holds whatever the true scale of the covariance.
+        """
+        half = len(self.variances) / 2
+        logarithm = half * math.log(math.pi * max(distance, 1e-12)) - math.lgamma(half + 1)
+        return math.exp(min(logarithm + float(np.log(self.variances).sum()) / 2, 0.0))
+
+    def search(self, aliases: np.ndarray | None = None) -> Candidates:
+        """The two nearest integer vectors. The second must differ by more than the columns of `aliases` span.
+
+        Breadth first: each level keeps its best paths, and tries the two integers beside each one's
+        conditional mean.
+        """
         centres, distances = self._mean[None], np.zeros(1)  # a path's levels so far hold its integers
         for level, variance in enumerate(self.variances.tolist()):
             above = centres[:, level] % 1.0
             offsets = np.concatenate([above, above - 1.0])
             distances = np.concatenate([distances, distances]) + offsets * offsets / variance
-            kept = distances.argsort(kind="stable")[: _PATHS if level < count - 1 else 2]
+            kept = distances.argsort(kind="stable")[:_PATHS]
             centres = centres.take(kept, 0, mode="wrap") - offsets[kept, None] * self._lower[:, level]
             distances = distances[kept]
-        best, second = self._whole + np.linalg.solve(self.transformation, centres.round().T).T.round()
-        return Candidates(best, second, *distances.tolist())
+        rival = 1
+        if aliases is not None:
+            change, span = (centres - centres[0]).T, self.transformation @ aliases
+            differs = abs(change - span @ (np.linalg.pinv(span) @ change)).max(axis=0) > 1e-3
+            rival = int(differs.argmax()) if differs.any() else -1
+        best, second = (
+            self._whole + np.linalg.solve(self.transformation, centres[[0, rival]].round().T).T.round()
+        )
+        return Candidates(best, second, distances.item(0), distances.item(rival))
 
 
 def _pivot_order(covariance: np.ndarray) -> list[int]:

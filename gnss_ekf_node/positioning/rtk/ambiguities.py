@@ -21,6 +21,7 @@ from .tuning import RtkTuning
 AMBIGUITY, CARRIER_BIAS, CHANNEL_BIAS = "ambiguity", "carrier_bias", "carrier_channel_bias"
 _HOLD_SIGMA_CYCLES = 1e-3
 _PIVOT_SIGMA_CYCLES = 3.0  # by which rounding the pivot may move it
+_KNOWN_CHANNEL_BIAS_M = 0.01  # a twentieth of a wavelength
 _ENTRY = np.dtype([("key", "i8"), ("arc", "i8"), ("unseen_s", "f8"), ("whole", "f8"), ("held", "?")])
 
 
@@ -107,8 +108,19 @@ class Ambiguities:
         filter.remove(AMBIGUITY, key)
 
     @property
+    def held_keys(self) -> np.ndarray:
+        return self.table["key"][self.table["held"]]
+
+    @property
     def held_groups(self) -> np.ndarray:
-        return group_of(self.table["key"][self.table["held"]])
+        return group_of(self.held_keys)
+
+    def lacks_channel_bias(self, key: np.ndarray) -> np.ndarray:
+        """Which carriers are of a GLONASS group whose channel bias is still too vague to count cycles by."""
+        filter = self._filter
+        variance_m2 = filter.covariance.diagonal()[filter.index(CHANNEL_BIAS)]
+        vague = filter.keys(CHANNEL_BIAS)[variance_m2 > _KNOWN_CHANNEL_BIAS_M**2]
+        return (group_of(key)[:, None] == vague).any(axis=1)
 
     def _constrain(self, H: np.ndarray, integers: np.ndarray) -> None:
         self._filter.update(Rows(H, integers - H @ self._filter.mean, np.full(len(H), _HOLD_SIGMA_CYCLES**2)))

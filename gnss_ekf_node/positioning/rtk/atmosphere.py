@@ -48,7 +48,7 @@ class Atmosphere:
         climb_m, rough = geometry.site.height_m - differences.base.site.height_m, self.roughness.scale
         sigmas_m = (
             tuning.ionosphere_gradient * rough * baseline_m,
-            tuning.shared_ionosphere_gradient * max(rough, 1.0) * baseline_m,
+            tuning.shared_ionosphere_gradient * rough * baseline_m,
             math.hypot(
                 tuning.shared_troposphere_gradient * baseline_m, tuning.troposphere_by_height * climb_m
             ),
@@ -84,5 +84,5 @@ class Atmosphere:
         layers = [layer for layer, in_use in zip(self._layers[:2], self._in_use, strict=False) if in_use]
         states = np.concatenate([np.zeros(0, int), *(self._filter.index(layer.name) for layer in layers)])
         root = np.zeros((len(self._filter), len(states)))
-        root[states, np.arange(len(states))] = np.concatenate([[], *(layer.table[:, 1] for layer in layers)])
+        root[states, np.arange(len(states))] = np.concatenate([[], *(layer.sigmas for layer in layers)])
         return root

@@ -8,10 +8,13 @@ worse than the rest. The white noise is learnt apart from it, and so the ratio o
 error's correlation in time, comes from the data.
 """
 
+import math
+
 import numpy as np
 
 from ...arrays import indices, median
 from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.motion import POSITION
 from ...estimation.processes import inflate
 from ...estimation.quality import Findings
 from ..dynamics import Motion
@@ -27,7 +30,7 @@ from .differences import Differences
 from .pairing import Redundancy
 from .tuning import RtkTuning
 
-_WORTH_INFLATING = 1.15  # growth of a learnt sigma, at which the covariance is brought up to it
+_WORTH_COVERING = 1.2  # change of a learnt sigma, at which the covariance is brought to it
 _NOT_WHOLE_CYCLES = 0.15
 
 
@@ -50,17 +53,13 @@ class Carriers:
         self._multipath = ObservedStates(
             filter, "multipath", tuning.carrier_forget_s, tuning.multipath_window_s
         )
-        self._covered = [
-            noise.multipath.scale,
-            noise.ionosphere.scale,
-        ]  # the scales that the covariance holds
+        self._covered = [noise.multipath.scale, noise.ionosphere.scale]  # as the covariance holds them
         self.tracked = np.zeros(0, int)  # the rows of this epoch's differences that have an ambiguity
 
-    def transitions(self, dt_s: float, speed_mps: float) -> list[Transition]:
-        resting_s, moving_s = self._tuning.multipath_times_s
+    def transitions(self, dt_s: float) -> list[Transition]:
         return [
             self.ambiguities.transition(dt_s),
-            self._multipath.transition(dt_s, 1 / (moving_s if speed_mps > 0.3 else resting_s)),
+            self._multipath.transition(dt_s, 1 / self._tuning.multipath_time_s),
         ]
 
     def update(self, step: Step, differences: Differences, factor: np.ndarray, motion: Motion) -> None:
@@ -106,9 +105,7 @@ class Carriers:
         """
         filter, key = self._filter, differences.key[self.tracked]
         multipath = np.zeros((len(filter), len(self._multipath.table)))
-        multipath[filter.index(self._multipath.name), np.arange(multipath.shape[1])] = self._multipath.table[
-            :, 1
-        ]
+        multipath[filter.index(self._multipath.name), np.arange(multipath.shape[1])] = self._multipath.sigmas
         ionosphere, floats = self._atmosphere.ionosphere_root(), indices(filter.has(AMBIGUITY, key))
         states, rows = filter.index(AMBIGUITY, key[floats]), self.tracked[floats]
         wavelength_m = differences.wavelength_m[rows, None]
@@ -118,20 +115,29 @@ class Carriers:
         return multipath, ionosphere
 
     def cover(self, differences: Differences, gains: tuple[float, float] = (1.0, 1.0)) -> None:
-        """Bring the covariance up to the learnt sizes, after multiplying those by `gains`."""
-        factors = self.noise.multipath, self.noise.ionosphere
-        growth = [
-            factor.scale * gain / covered
-            for factor, gain, covered in zip(factors, gains, self._covered, strict=True)
-        ]
-        if max(growth) > _WORTH_INFLATING:
-            roots = zip(self.lasting_roots(differences), growth, strict=True)
-            inflate(self._filter, np.hstack([root * max(more**2 - 1, 0.0) ** 0.5 for root, more in roots]))
-        for place, (factor, gain) in enumerate(zip(factors, gains, strict=True)):
-            if gain > 1:
-                factor.raise_by(gain)
-            if max(growth) > _WORTH_INFLATING or growth[place] < 1:
-                self._covered[place] = factor.scale
+        """Bring the covariance to the learnt sizes, after multiplying those by `gains`.
+
+        By process noise alone that would take a correlation time. A larger size inflates it, and a smaller
+        one is that much more prior information: a measurement that the errors are zero.
+        """
+        filter = self._filter
+        for place, factor in enumerate((self.noise.multipath, self.noise.ionosphere)):
+            factor.raise_by(gains[place])
+            growth = factor.scale / self._covered[place]
+            if 1 / _WORTH_COVERING < growth < _WORTH_COVERING:
+                continue
+            self._covered[place] = factor.scale
+            root = self.lasting_roots(differences)[place] * gains[place]  # of the new size
+            if growth > 1:
+                # What the change of geometry has told of the position was overrated too.
+                position = filter.index(POSITION)
+                columns = filter.covariance[:, position]
+                along = np.linalg.solve(np.linalg.cholesky(columns[position]), columns.T).T
+                inflate(filter, np.hstack([root * math.sqrt(1 - growth**-2), along * math.sqrt(growth - 1)]))
+            elif root.size:
+                root[filter.index(AMBIGUITY)] = 0.0
+                H = (root / (root * root).sum(axis=0)).T
+                filter.update(Rows(H, -H @ filter.mean, np.full(len(H), 1 / (1 - growth**2))))
 
     def hold(
         self, differences: Differences, rows: np.ndarray, design: np.ndarray, integers: np.ndarray
@@ -151,7 +157,7 @@ class Carriers:
     def _follow_multipath(self, key: np.ndarray, factor: np.ndarray) -> None:
         multipath, sigma_m = self._multipath, self._tuning.multipath_m * self.noise.multipath.scale * factor
         multipath.follow(key, sigma_m)
-        multipath.table[multipath.places, 1] *= self._own_scales[multipath.places]
+        multipath.sigmas[multipath.places] *= self._own_scales[multipath.places]
 
     @property
     def _own_scales(self) -> np.ndarray:
@@ -161,13 +167,8 @@ class Carriers:
         self, differences: Differences, tracked: np.ndarray, is_new: np.ndarray, factor: np.ndarray
     ) -> tuple[Rows, np.ndarray]:
         """Also starts the new ambiguities. The second result is the white part of the rows' variance."""
-        filter, tuning, ambiguities, key = (
-            self._filter,
-            self._tuning,
-            self.ambiguities,
-            differences.key[tracked],
-        )
-        any_new = np.count_nonzero(is_new)
+        filter, tuning, ambiguities = self._filter, self._tuning, self.ambiguities
+        key, any_new = differences.key[tracked], np.count_nonzero(is_new)
         if any_new:
             ambiguities.add(differences, tracked[is_new])
         entries, wavelength_m = ambiguities.entries(key), differences.wavelength_m[tracked]
@@ -210,7 +211,7 @@ class Carriers:
         tuning, noise, multipath = self._tuning, self.noise, self._multipath
         self._observe(dt_s)
         own = self._own_scales
-        misfits = multipath.misfits(noise.multipath.scale * own, tuning.own_prior)
+        misfits = multipath.misfits(noise.multipath.scale * own, tuning.own_prior) / tuning.own_evidence
         gain = min(dt_s / tuning.noise_memory_s, tuning.largest_learning_gain)
         multipath.table[:, ObservedStates.OWN] = (
             rescaled(own, misfits, gain, (1.0, tuning.largest_own_scale)) - 1.0
@@ -227,12 +228,8 @@ class Carriers:
     ) -> None:
         """A carrier that failed the test was left out of the update. Too small a step is multipath."""
         filter, tuning, tracked = self._filter, self._tuning, self.tracked
-        key, wavelength_m, states = (
-            differences.key[tracked],
-            differences.wavelength_m[tracked],
-            self._multipath.states,
-        )
-        held = self.ambiguities.entries(key)["held"]
+        key, wavelength_m = differences.key[tracked], differences.wavelength_m[tracked]
+        states, held = self._multipath.states, self.ambiguities.entries(key)["held"]
         gone = held & (abs(filter.mean[states]) > tuning.least_slip_cycles * wavelength_m)
         dissenting = gone.copy()
         if findings.outliers:

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import distinct, indices, median
 from ...config.parameters import Config
 from ...estimation.filter import Filter, Rows, Transition
+from ...estimation.processes import gauss_markov
 from ...estimation.robust import cauchy
 from ..measurements.clock import CLOCKS, CODE_CLOCK
 from ..measurements.pseudorange import SystemBiases, range_rows, screened
@@ -24,7 +25,7 @@ from .differences import Differences
 from .pairing import group_of
 from .tuning import RtkTuning
 
-_CHANNEL_BIAS = "code_channel_bias"
+_CHANNEL_BIAS, _NLOS = "code_channel_bias", "nlos_bias"
 _LEAST_REDUNDANCY = 0.2  # a residual that the others check less than this says little of the noise
 
 
@@ -33,6 +34,7 @@ class Codes:
         self._filter, self._tuning, self._atmosphere = filter, tuning, atmosphere
         self._biases = SystemBiases(filter, tuning.system_bias_sigma_m, tuning.system_bias_psd_m2ps)
         self._errors = GaussMarkovStates(filter, "code_error", tuning.forget_s)
+        filter.add(_NLOS, np.zeros(1), 1.0)
         self._inflation = cauchy(*tuning.code_irls_scales)
         # By whether the carrier is tracked. If not, the code is poor too.
         self.factors = [
@@ -44,6 +46,7 @@ class Codes:
         self._idle_s += dt_s
         return [
             self._biases.transition(dt_s),
+            gauss_markov(self._filter, _NLOS, 1.0, dt_s / self._tuning.code_error_time_s),
             self._errors.transition(dt_s, 1 / self._tuning.code_error_time_s),
         ]
 
@@ -81,6 +84,7 @@ class Codes:
         H = self._atmosphere.partials(differences, 1.0)
         H[:, filter.index(CLOCKS).item(CODE_CLOCK)] = 1.0
         self._biases.fill(H, group)
+        H[:, filter.index(_NLOS).item(0)] = tuning.nlos_share * sigma_m
         lasting_m = np.hypot(tuning.code_error_share * sigma_m, tuning.code_error_floor_m)
         if len(glonass):
             H[glonass, filter.index(_CHANNEL_BIAS, group[glonass])] = differences.channel[glonass]

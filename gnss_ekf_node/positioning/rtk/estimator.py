@@ -56,10 +56,8 @@ class RtkEstimator:
     def step(self, differences: Differences) -> tuple[Solution, int]:
         """The solution, and the number of integers behind it."""
         filter, config, tuning, geometry = self.filter, self._config, self._tuning, differences.geometry
-        dt_s, self.time_ns = (
-            (geometry.signals.epoch.time_ns - self.time_ns) / SECOND_NS,
-            geometry.signals.epoch.time_ns,
-        )
+        time_ns = geometry.signals.epoch.time_ns
+        dt_s, self.time_ns = (time_ns - self.time_ns) / SECOND_NS, time_ns
         step = Step(geometry, dt_s, self._tests, np.ones(len(differences), bool))
         self._motion.axes = geometry.site.rot_enu_from_ecef
         if dt_s:
@@ -67,7 +65,7 @@ class RtkEstimator:
                 self._motion.transition(dt_s),
                 white_noise(filter.index(CLOCKS), self._clock_sigmas),
                 *self._codes.transitions(dt_s),
-                *self._carriers.transitions(dt_s, self._motion.speed_mps),
+                *self._carriers.transitions(dt_s),
                 *self._atmosphere.transitions(dt_s),
             )
         self._atmosphere.follow(differences)
@@ -98,7 +96,10 @@ class RtkEstimator:
         baseline_m = math.dist(
             motion.site.position_ecef_m.tolist(), differences.base.site.position_ecef_m.tolist()
         )
-        floor_m = np.array(tuning.floor_enu_m) + np.array(tuning.floor_gradient_enu) * baseline_m
+        floor_m = np.array(tuning.floor_enu_m)
+        averaging = math.sqrt(tuning.floor_integers / max(held.integers, 1))
+        floor_m[:2] *= max(1.0, averaging, self._carriers.noise.multipath.scale)
+        floor_m += np.array(tuning.floor_gradient_enu) * baseline_m
         inflation = None
         if (
             held.gives_position

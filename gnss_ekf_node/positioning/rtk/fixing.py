@@ -40,12 +40,15 @@ class Fixer:
             self._unrefuted_ns = time_ns
         if not len(rows):
             return
+        if not len(held_key):  # those that are absent tie nothing to a clock that is new at every epoch
+            carriers.ambiguities.drop(carriers.ambiguities.held_keys)
         key = differences.key[rows]
         states = filter.index(AMBIGUITY, key)
         multipath, ionosphere = (root[states] for root in carriers.lasting_roots(differences))
         floats = Floats(
             key,
             np.isin(group_of(key), carriers.ambiguities.held_groups),
+            np.where(carriers.ambiguities.lacks_channel_bias(key), differences.channel[rows], np.nan),
             held_key,
             filter.mean[states],
             filter.covariance[states[:, None], states],

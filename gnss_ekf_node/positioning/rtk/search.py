@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import indices
+from ...arrays import distinct, indices
 from ...estimation.distributions import chi_square_threshold
 from ...estimation.integer_least_squares import Candidates, IntegerProblem
 from .pairing import Redundancy, group_of, satellite_of
 from .tuning import RtkTuning
 
 _LARGEST_RATIO = 999.9
+_FEWEST_FOR_CHANNEL_BIAS = 4  # a pivot, one to give the slope, and two to check it
 # Factors on the sigmas of multipath and ionosphere that a candidate may ask for.
 _GAINS = list(product((1.0, 1.7, 3.0), (1.0, 2.0, 4.0, 8.0)))
 
@@ -26,6 +27,7 @@ class Floats:
 
     key: np.ndarray
     is_tied: np.ndarray  # its group has a held one, and so it is an integer by itself
+    channel: np.ndarray  # GLONASS's, where its group's channel bias is still unknown; else NaN
     held_key: np.ndarray
     mean: np.ndarray
     covariance: np.ndarray
@@ -64,7 +66,8 @@ class _Subset:
     def __init__(self, floats: Floats, rows: np.ndarray) -> None:
         group, untied = group_of(floats.key[rows]), ~floats.is_tied[rows]
         alike = group[:, None] == group
-        if np.count_nonzero(alone := untied & (alike.sum(axis=0) < 2)):
+        fewest = np.where(np.isnan(floats.channel[rows]), 2, _FEWEST_FOR_CHANNEL_BIAS)
+        if np.count_nonzero(alone := untied & (alike.sum(axis=0) < fewest)):
             rows, untied, alike = rows[~alone], untied[~alone], alike[~alone][:, ~alone]
         design, everyone = np.eye(len(rows)), np.arange(len(rows))
         pivot = alike.argmax(axis=0) if len(rows) else everyone
@@ -86,20 +89,18 @@ class _Subset:
         return Redundancy.of(np.sort(np.append(self.floats.key[self.rows], self.floats.held_key)))
 
     @property
+    def aliases(self) -> np.ndarray | None:
+        """A channel bias that is one wavelength larger suits other integers, and the very same position."""
+        channel, group = self.floats.channel[self.rows], group_of(self.floats.key[self.rows])
+        groups = distinct(group[np.isfinite(channel)])
+        return (
+            self.design @ np.where(group[:, None] == groups, channel[:, None], 0.0) if len(groups) else None
+        )
+
+    @property
     def weight(self) -> np.ndarray:
         """The inverse covariance, for the single differences."""
         return self.design.T @ np.linalg.solve(self.covariance, self.design)
-
-    def weakness(self) -> np.ndarray:
-        """Each ambiguity's variance if all others were known.
-
-        The ionosphere moves all of a satellite's carriers by nearly the same cycles, so that is tried too.
-        """
-        satellite, weight = satellite_of(self.floats.key[self.rows]), self.weight
-        together = satellite[:, None] == satellite
-        return 1 / np.maximum(
-            np.minimum(weight.diagonal(), (together * (weight @ together)).sum(axis=0)), 1e-9
-        )
 
 
 class PartialSearch:
@@ -121,9 +122,9 @@ class PartialSearch:
                 subset.mean, subset.covariance, self._transformations.get(name, earlier.get(name))
             )
             self._transformations[name] = problem.transformation
-            if (success_rate := problem.success_rate()) < tuning.hopeless_rate:
+            if problem.success_rate() < tuning.hopeless_rate:
                 break
-            found = problem.search()
+            found = problem.search(subset.aliases)
             ratio, misfit = min(found.ratio, _LARGEST_RATIO), found.best_distance / len(subset)
             is_first = result.ratio is None
             if is_first:
@@ -132,25 +133,26 @@ class PartialSearch:
                 result = result._replace(gains=gains)
                 subset = self._roundable(_Subset(floats.with_gains(gains), subset.rows))
                 continue
-            if success_rate < tuning.least_success_rate:
-                subset = subset.without(subset.weakness().argsort()[-max(len(subset) // 5, 1) :])
-            elif (
+            is_sure = (found.second_distance - found.best_distance) / max(misfit, 1.0) >= tuning.least_margin
+            if (
                 ratio >= least_ratio
+                and is_sure
                 and found.best_distance <= chi_square_threshold(tuning.misfit_risk, len(subset))
-                and problem.success_rate(max(misfit, 1.0)) >= tuning.least_success_rate
+                and (was_fixed or problem.chance(found.best_distance) <= tuning.largest_chance)
                 and (was_fixed or redundancy.is_ample or self._withstands_ionosphere(subset, problem, found))
             ):
                 order = subset.rows.argsort()
                 fix = Fix(subset.rows[order], subset.design[:, order], found.best, redundancy)
                 return result._replace(fix=fix, ratio=ratio)
-            elif (trimmed := self._trimmed(subset, found, least_ratio)) is None:
+            if (trimmed := self._trimmed(subset, found, least_ratio)) is None:
                 break
-            else:
-                subset = trimmed
+            subset = trimmed
         return result
 
     def _roundable(self, subset: _Subset) -> _Subset:
-        while len(subset) and len(weak := indices(subset.weakness() > self._tuning.roundable_cycles**2)):
+        while len(subset) and len(
+            weak := indices(subset.weight.diagonal() < self._tuning.roundable_cycles**-2)
+        ):
             subset = subset.without(weak)
         return subset
 
@@ -172,7 +174,7 @@ class PartialSearch:
         """Few satellites cannot show the ionosphere's roughness, so the fix must win under more of it."""
         gain, least_ratio = self._tuning.doubted_ionosphere
         rough = subset.covariance + (gain**2 - 1) * subset.project(subset.floats.ionosphere)
-        again = IntegerProblem(subset.mean, rough, problem.transformation).search()
+        again = IntegerProblem(subset.mean, rough, problem.transformation).search(subset.aliases)
         return bool((again.best == found.best).all()) and again.ratio >= least_ratio
 
     def _trimmed(self, subset: _Subset, found: Candidates, least_ratio: float) -> _Subset | None:
@@ -195,8 +197,11 @@ class PartialSearch:
             dropped.append(worst)
             weight = weight - np.outer(weight[worst], weight[worst] / precision[worst])
         if not dropped:
-            disputed = ((found.best != found.second) @ (subset.design > 0)).nonzero()[0]
-            dropped = disputed.tolist() if len(disputed) <= tuning.most_disputed else []
+            disputed = indices((found.best != found.second) @ (subset.design > 0))
+            satellites = set(satellite_of(subset.floats.key[subset.rows[disputed]]).tolist())
+            dropped = disputed.tolist() if len(satellites) <= tuning.most_disputed else []
+        if not dropped:  # a channel bias need not be linear
+            dropped = indices(np.isfinite(subset.floats.channel[subset.rows])).tolist()
         return subset.without(np.array(dropped)) if dropped else None
 
 

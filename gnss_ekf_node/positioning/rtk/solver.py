@@ -92,7 +92,8 @@ class RtkSolver:
             self._estimator, self._base_changes = None, self._base.changes
 
         mask_rad = math.radians(max(config.elevation_mask_deg, tuning.lowest_mask_deg))
-        geometry = observations.with_atmosphere(_expected_ecef_m(start, time_ns))
+        expected_ecef_m = _expected_ecef_m(start, time_ns)
+        geometry = observations.with_atmosphere(expected_ecef_m)
         differences = self._differencer.of(geometry, slips, corrections, self._base.station, mask_rad)
         link = link._replace(baseline_m=differences.baseline_m)
         if differences.baseline_m > tuning.longest_baseline_m:
@@ -112,7 +113,8 @@ class RtkSolver:
             solution=solution,
             refusal=self._lack_of_carriers(differences) if solution.status is Status.DGNSS else None,
             is_converged=solution.status is Status.RTK_FIXED
-            and _is_linear(solution, geometry.site.position_ecef_m),
+            and math.dist(solution.position_ecef_m.tolist(), expected_ecef_m.tolist())
+            < tuning.linear_within_m,
             baseline_m=solution.baseline_m,
             fixed_ambiguities=integers,
         )
@@ -129,11 +131,6 @@ class RtkSolver:
 def _expected_ecef_m(start: Solution, time_ns: int) -> np.ndarray:
     travel_enu_m = start.velocity_enu_mps * ((time_ns - start.time_ns) / SECOND_NS)
     return start.position_ecef_m + travel_enu_m @ start.site.rot_enu_from_ecef
-
-
-def _is_linear(solution: Solution, site_ecef_m: np.ndarray) -> bool:
-    """If the motion did not foresee the position, as with few epochs a minute, it takes a guide."""
-    return math.dist(solution.position_ecef_m.tolist(), site_ecef_m.tolist()) < 20.0
 
 
 class DivergenceMonitor:

@@ -36,8 +36,9 @@ class RtkTuning(Tuning):
     code_times_s: Pair = tuned((3.0, 20.0), "s", RTK_FIT, "correlation time of its noise, moving and at rest")
     code_error_share: float = tuned(
         0.5, "", RTK_FIT, "a satellite's lasting code error, as a share of that noise")
-    code_error_floor_m: float = tuned(0.15, "m", RTK_FIT, "and at the least")
+    code_error_floor_m: float = tuned(0.08, "m", RTK_FIT, "and at the least")
     code_error_time_s: float = tuned(900.0, "s", RTK_FIT, "its correlation time")
+    nlos_share: float = tuned(0.5, "", RTK_FIT, "a lasting bias that all codes share, as a share of each's σ")
     system_bias_sigma_m: float = tuned(100.0, "m", CHOSEN, "prior of a group's code bias")
     system_bias_psd_m2ps: float = tuned(1e-4, "m²/s", CHOSEN, "its random walk")
     code_channel_bias_m: float = tuned(
@@ -50,10 +51,11 @@ class RtkTuning(Tuning):
     white_prior: float = tuned(3.0, "", CHOSEN, "redundancy at which an epoch counts for half in learning it")
     multipath_m: float = tuned(0.003, "m", RTK_FIT, "lasting error of one clear carrier, until it is learnt")
     multipath_scales: Pair = tuned((0.5, 10.0), "", CHOSEN, "limits of the learnt factor on it")
-    multipath_times_s: Pair = tuned((300.0, 300.0), "s", RTK_FIT, "its correlation time")
+    multipath_time_s: float = tuned(300.0, "s", RTK_FIT, "its correlation time")
     multipath_window_s: float = tuned(60.0, "s", CHOSEN, "window over which its size is measured")
     multipath_prior: float = tuned(0.5, "", CHOSEN, "observed variances at which the data count for half")
     own_prior: float = tuned(0.05, "", CHOSEN, "the same for one carrier's own factor")
+    own_evidence: float = tuned(1.5, "", CHOSEN, "misfit above which that factor grows")
     largest_own_scale: float = tuned(5.0, "", CHOSEN, "limit of that factor")
     largest_learning_gain: float = tuned(0.3, "", CHOSEN, "weight of one epoch in a variance factor, at most")
     aging_psd_m2ps: float = tuned(
@@ -92,13 +94,15 @@ class RtkTuning(Tuning):
         0.14, "cycles", CHOSEN, "a σ above this, even given the others, is not searched")
     most_searched: int = tuned(40, "", CHOSEN, "ambiguities in one problem")
     most_problems: int = tuned(4, "", CHOSEN, "problems in one epoch")
-    least_success_rate: float = tuned(
-        0.99, "", CHOSEN, "bootstrapped; the ratio test refuses most of the failures")
-    hopeless_rate: float = tuned(0.7, "", CHOSEN, "leaving some out will not mend a lower one")
+    least_margin: float = tuned(
+        16.0, "", CHOSEN, "twice the log-likelihood by which the best integers must lead")
+    largest_chance: float = tuned(1e-3, "", CHOSEN, "that floats which are not whole would fit as well")
+    hopeless_rate: float = tuned(0.5, "", CHOSEN, "leaving some out will not mend a lower one")
     misfit_risk: float = tuned(1e-3, "", CHOSEN, "false alarms of the integers' chi-square test")
     misfit_sigmas: float = tuned(3.0, "σ", CHOSEN, "an ambiguity this far from its integer is left out")
     most_misfit_share: float = tuned(0.2, "", CHOSEN, "but no more than this share at a time")
-    most_disputed: int = tuned(3, "", CHOSEN, "if the two best sets differ in so few, those are left out")
+    most_disputed: int = tuned(
+        2, "", CHOSEN, "if the two best sets differ in so few satellites, those are left out")
     gain_evidence: float = tuned(
         6.0, "", CHOSEN, "twice the log-likelihood that more multipath or ionosphere must gain")
     doubted_ionosphere: Pair = tuned(
@@ -113,9 +117,12 @@ class RtkTuning(Tuning):
     refuting_s: float = tuned(10.0, "s", RTK_FIT, "for this long")
 
     # What is claimed.
+    linear_within_m: float = tuned(
+        20.0, "m", CHOSEN, "a fix this far from the foreseen position needs the standalone one as a start")
     oldest_fixed_s: float = tuned(12.0, "s", CHOSEN, "older corrections give no fix")
     widest_fixed_m: float = tuned(0.06, "m", CHOSEN, "nor does a filter with a larger σ")
-    floor_enu_m: tuple[float, ...] = tuned((0.006, 0.006, 0.03), "m", RTK_FIT, "the antennas' phase centres")
+    floor_enu_m: tuple[float, ...] = tuned((0.007, 0.007, 0.03), "m", RTK_FIT, "the antennas' phase centres")
+    floor_integers: int = tuned(20, "", CHOSEN, "with fewer integers to average their patterns, it grows")
     floor_gradient_enu: tuple[float, ...] = tuned(
         (1e-6, 1e-6, 1.5e-6), "", RTK_FIT, "the atmosphere's slopes")
     float_gain: float = tuned(2.25, "", RTK_FIT, "inflation of a float solution's covariance")

@@ -8,7 +8,7 @@ from ...arrays import distinct
 from ...estimation.filter import Filter, Transition
 from ...estimation.processes import gauss_markov
 
-_CLIP_SIGMAS = 3.0
+_CLIP_SIGMAS, _CLIPPED_MEAN = 1.5, 0.778  # the mean of a standard normal square that is clipped so
 
 
 class GaussMarkovStates:
@@ -26,10 +26,15 @@ class GaussMarkovStates:
         """In the filter, of the keys last given."""
         return self.filter.index(self.name)[self.places]
 
+    @property
+    def sigmas(self) -> np.ndarray:
+        """Each state's steady sigma, as a view."""
+        return self.table[:, 1]
+
     def transition(self, dt_s: float, rate_ps: np.ndarray | float) -> Transition:
         """`rate_ps` is the inverse of the correlation time."""
         self.table[:, 0] += dt_s
-        return gauss_markov(self.filter, self.name, self.table[:, 1], dt_s * rate_ps)
+        return gauss_markov(self.filter, self.name, self.sigmas, dt_s * rate_ps)
 
     def reset(self) -> None:
         self.filter.remove(self.name)
@@ -75,7 +80,7 @@ class ObservedStates(GaussMarkovStates):
     def after_updates(self, dt_s: float, scale: np.ndarray | float) -> None:
         """`scale` is the learnt factor that each state's sigma now includes. z is kept without it."""
         table, states, decay = self.table, self.filter.index(self.name), math.exp(-dt_s / self._window_s)
-        sigma = table[:, 1]
+        sigma = self.sigmas
         correction = self.filter.mean[states] - table[:, self._MEAN]
         reduction = np.maximum(table[:, self._VARIANCE] - self.filter.covariance.diagonal()[states], 0.0)
         table[:, self._Z] = decay * table[:, self._Z] + correction / sigma * scale
@@ -87,6 +92,8 @@ class ObservedStates(GaussMarkovStates):
         return (z * z + prior) / (v + prior)
 
     def misfit(self, scale: float, prior: float) -> float:
-        """Of all states together."""
+        """Of all states together, clipped so that a few do not decide it."""
         z, v = self.table[:, self._Z] / scale, self.table[:, self._V]
-        return float((np.minimum(z * z, _CLIP_SIGMAS**2 * v).sum() + prior) / (v.sum() + prior))
+        return float(
+            (np.minimum(z * z, _CLIP_SIGMAS**2 * v).sum() / _CLIPPED_MEAN + prior) / (v.sum() + prior)
+        )
