@@ -62,6 +62,12 @@ class Carriers:
             self._multipath.transition(dt_s, 1 / self._tuning.multipath_time_s),
         ]
 
+    def keep_integers(self, differences: Differences) -> bool:
+        """Whether ample held carriers are unbroken in this epoch, as far as the receivers tell."""
+        entries = self.ambiguities.entries(differences.key)
+        unbroken = (entries["arc"] == differences.arc) & (differences.age_s <= self._tuning.oldest_fixed_s)
+        return Redundancy.of(differences.key[entries["held"] & unbroken]).is_ample
+
     def update(self, step: Step, differences: Differences, factor: np.ndarray, motion: Motion) -> None:
         """`factor` is each difference's noise against that of one clear signal."""
         filter, tuning, ambiguities, multipath = self._filter, self._tuning, self.ambiguities, self._multipath

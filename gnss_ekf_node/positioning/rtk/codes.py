@@ -1,9 +1,10 @@
 """RTK's pseudorange update.
 
-    code = -e dx + clock + bias_g + k channel_bias_g + atmosphere + s_i E_i + noise
+    code = -e dx + clock + bias_g + k channel_bias_g + atmosphere + s_i E_i + sigma B + noise
 
 bias_g is a group's inter-system bias, and k GLONASS's channel. E_i is a Gauss-Markov state of unit variance
-for the multipath and the delays that stay with a satellite for minutes, and s_i its size. The noise is
+for the multipath and the delays that stay with a satellite for minutes, and s_i its size. B is one that all
+share: NLOS only ever delays a code, and the more the weaker it is, so it does not average out. The noise is
 learnt, and de-weighted for its own correlation in time.
 """
 
@@ -41,6 +42,7 @@ class Codes:
             VarianceFactor(scale, tuning.code_scales, tuning.code_memory_s, 1.0) for scale in (2.0, 1.0)
         ]
         self._idle_s = 0.0
+        self._updated = np.zeros(0, int), np.zeros(0)  # the last update's keys, and codes less carriers
 
     def transitions(self, dt_s: float) -> list[Transition]:
         self._idle_s += dt_s
@@ -50,10 +52,17 @@ class Codes:
             self._errors.transition(dt_s, 1 / self._tuning.code_error_time_s),
         ]
 
-    def idle(self) -> None:
-        """While integers hold the position, the codes have nothing to add, and their states are let go."""
-        if len(self._errors.table):
-            self._errors.follow(np.zeros(0, int), 1.0)
+    def may_rest(self, differences: Differences) -> bool:
+        """While integers hold the position, one update in a correlation time tells all that the codes know.
+
+        A code that steps against its carrier ends the rest, so that the fault is still named.
+        """
+        key, before_m = self._updated
+        if self._idle_s >= self._tuning.code_rest_s:
+            return False
+        place = np.minimum(key.searchsorted(differences.key), len(key) - 1)
+        step_m = (differences.code_m - differences.carrier_m - before_m[place])[key[place] == differences.key]
+        return not np.count_nonzero(abs(step_m - median(step_m)) > self._tuning.code_step_m)
 
     def update(
         self, step: Step, differences: Differences, factor: np.ndarray, speed_mps: float, config: Config
@@ -63,6 +72,7 @@ class Codes:
         untracked_scale, scale = (each.scale for each in self.factors)
         sigma_m = config.pseudorange_sigma_m * tuning.code_share * factor
         sigma_m *= np.where(tracked, scale, max(scale, untracked_scale))
+        self._updated = differences.key, differences.code_m - differences.carrier_m
         rows = self._rows(differences, sigma_m)
         fit = screened(filter, step, rows, self._inflation)
         dt_s, self._idle_s = self._idle_s, 0.0

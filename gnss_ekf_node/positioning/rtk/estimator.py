@@ -46,7 +46,6 @@ class RtkEstimator:
         self._doppler = RobustDoppler(filter, tuning, drift_is_white=True)
         self._carriers = Carriers(filter, tuning, self._atmosphere, noise)
         self._fixer = Fixer(filter, tuning, self._carriers)
-        self._was_fixed = False
 
     def configure(self, config: Config) -> None:
         self._config = config
@@ -70,25 +69,25 @@ class RtkEstimator:
             )
         self._atmosphere.follow(differences)
         rover, base = Weighting(geometry, config.weighting), Weighting(differences.base, config.weighting)
-        code_factor, carrier_factor = (
-            np.hypot(rover.factor(decade_db), base.factor(decade_db)[differences.base_rows])
-            for decade_db in (tuning.code_decade_db, tuning.carrier_decade_db)
-        )
 
-        self._codes.update(step, differences, code_factor, self._motion.speed_mps, config)
+        def factor(decade_db: float) -> np.ndarray:
+            return np.hypot(rover.factor(decade_db), base.factor(decade_db)[differences.base_rows])
+
+        carrier_factor = factor(tuning.carrier_decade_db)
+        is_held = self._fixer.held.is_ample and self._carriers.keep_integers(differences)
+        if not (is_held and self._codes.may_rest(differences)):
+            self._codes.update(
+                step, differences, factor(tuning.code_decade_db), self._motion.speed_mps, config
+            )
         drift_mps = None
         if dopplers := self._doppler.fit_velocity(step, rover, config, self._motion):
             filter.update(dopplers.rows)
             drift_mps = dopplers.drift_mps + filter[CLOCKS].item(DRIFT)
         self._carriers.update(step, differences, carrier_factor, self._motion)
         if config.fix_ambiguities:
-            if self._was_fixed and not self._fixer.held(differences).is_ample:
-                self._fixer.hurry()
             self._fixer.fix(differences, carrier_factor, config.ambiguity_ratio)
         self._clock.follow(step, differences.clock_bias_m, drift_mps, differences.clock_jump_m)
-        held = self._fixer.held(differences)
-        self._was_fixed = held.is_ample
-        return self._solution(step, differences, held), held.integers
+        return self._solution(step, differences, self._fixer.held), self._fixer.held.integers
 
     def _solution(self, step: Step, differences: Differences, held: Redundancy) -> Solution:
         tuning, motion, age_s = self._tuning, local_motion(self.filter), float(differences.age_s.min())

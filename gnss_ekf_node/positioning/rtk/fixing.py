@@ -16,79 +16,84 @@ class Fixer:
     def __init__(self, filter: Filter, tuning: RtkTuning, carriers: Carriers) -> None:
         self._filter, self._tuning, self._carriers = filter, tuning, carriers
         self._search = PartialSearch(tuning)
+        self.held = Redundancy()  # of the latest epoch's carriers that have an integer
         self.ratio: float | None = None  # of the search that fixed the position, or of the latest that failed
         self._proposed: dict[int, float] = {}
         self._proposed_ns = self._unrefuted_ns = self._retry_ns = self._failures = 0
 
-    def held(self, differences: Differences) -> Redundancy:
-        key = differences.key[self._carriers.tracked]
-        return Redundancy.of(key[self._carriers.ambiguities.entries(key)["held"]])
-
     def fix(self, differences: Differences, factor: np.ndarray, least_ratio: float) -> None:
         """Hold as many of this epoch's float ambiguities as can be validated."""
-        filter, tuning, carriers = self._filter, self._tuning, self._carriers
-        time_ns, rows = differences.geometry.signals.epoch.time_ns, carriers.tracked
-        if time_ns < self._retry_ns or AMBIGUITY not in filter:
-            return
-        is_float = filter.has(AMBIGUITY, differences.key[rows])
-        held_key = differences.key[rows[~is_float]]
-        rows = rows[
-            is_float & ~differences.half_cycle[rows] & (differences.age_s[rows] <= tuning.oldest_fixed_s)
-        ]
-        was_fixed = Redundancy.of(held_key).gives_position
-        if not was_fixed or not len(rows):
+        time_ns, rows = differences.geometry.signals.epoch.time_ns, self._carriers.tracked
+        is_float = self._filter.has(AMBIGUITY, differences.key[rows])
+        held_key, was_ample = differences.key[rows[~is_float]], self.held.is_ample
+        self.held = Redundancy.of(held_key)
+        if was_ample and not self.held.is_ample:  # the next search is worth its cost
+            self._failures = self._retry_ns = 0
+        is_fresh = differences.age_s[rows] <= self._tuning.oldest_fixed_s
+        rows = rows[is_float & is_fresh & ~differences.half_cycle[rows]]
+        if not len(rows) or not self.held.gives_position:
             self._unrefuted_ns = time_ns
-        if not len(rows):
-            return
+        if len(rows) and time_ns >= self._retry_ns:
+            self._attempt(differences, rows, held_key, factor[rows], least_ratio)
+
+    def _attempt(
+        self,
+        differences: Differences,
+        rows: np.ndarray,
+        held_key: np.ndarray,
+        noise: np.ndarray,
+        ratio: float,
+    ) -> None:
+        carriers, time_ns = self._carriers, differences.geometry.signals.epoch.time_ns
         if not len(held_key):  # those that are absent tie nothing to a clock that is new at every epoch
             carriers.ambiguities.drop(carriers.ambiguities.held_keys)
-        key = differences.key[rows]
+        floats, was_fixed = self._floats(differences, rows, held_key), self.held.gives_position
+        result = self._search.run(floats, noise, ratio, was_fixed)
+        fix = result.fix
+        if not was_fixed:
+            self.ratio = result.ratio
+        if fix is None:
+            self._pause(time_ns)
+            if was_fixed and self._is_refuted(len(held_key), len(rows), result.misfit, time_ns):
+                carriers.release()
+                self.held = Redundancy()
+            return
+        self._failures, self._unrefuted_ns = 0, time_ns
+        if was_fixed or fix.redundancy.is_ample or self._is_confirmed(floats.key, fix, time_ns):
+            carriers.cover(differences, result.gains)
+            carriers.hold(differences, rows[fix.rows], fix.design, fix.integers)
+            self._proposed, self.held = {}, fix.redundancy
+        else:
+            self._pause(time_ns)
+
+    def _floats(self, differences: Differences, rows: np.ndarray, held_key: np.ndarray) -> Floats:
+        filter, ambiguities, key = self._filter, self._carriers.ambiguities, differences.key[rows]
         states = filter.index(AMBIGUITY, key)
-        multipath, ionosphere = (root[states] for root in carriers.lasting_roots(differences))
-        floats = Floats(
+        multipath = ionosphere = np.zeros((len(key), 0))
+        if not self.held.gives_position:
+            multipath, ionosphere = (root[states] for root in self._carriers.lasting_roots(differences))
+        return Floats(
             key,
-            np.isin(group_of(key), carriers.ambiguities.held_groups),
-            np.where(carriers.ambiguities.lacks_channel_bias(key), differences.channel[rows], np.nan),
+            (group_of(key)[:, None] == ambiguities.held_groups).any(axis=1),
+            np.where(ambiguities.lacks_channel_bias(key), differences.channel[rows], np.nan),
             held_key,
             filter.mean[states],
             filter.covariance[states[:, None], states],
             multipath @ multipath.T,
             ionosphere @ ionosphere.T,
         )
-        result = self._search.run(floats, factor[rows], least_ratio, was_fixed)
-        fix = result.fix
-        if not was_fixed:
-            self.ratio = result.ratio
-        elif self._is_refuted(
-            held_key, len(key), fix is None and result.misfit > tuning.refuting_misfit, time_ns
-        ):
-            carriers.release()
-        if (
-            fix
-            and not was_fixed
-            and not fix.redundancy.is_ample
-            and not self._is_confirmed(key, fix, time_ns)
-        ):
-            fix, self._failures = None, 0
-        if fix is None:
-            # A search that fails is dear, and the next epochs of a long wait would fare no better.
-            self._failures += 1
-            pause_s = min(
-                tuning.retry_s[0] * max(1.0, self._failures / tuning.patient_searches), tuning.retry_s[1]
-            )
-            self._retry_ns = time_ns + round(pause_s * SECOND_NS)
-            return
-        carriers.cover(differences, result.gains)
-        carriers.hold(differences, rows[fix.rows], fix.design, fix.integers)
-        self._proposed, self._failures = {}, 0
 
-    def hurry(self) -> None:
-        """The fix has just been lost, or a new ambiguity has begun: the next search is worth its cost."""
-        self._failures = self._retry_ns = 0
+    def _pause(self, time_ns: int) -> None:
+        """A search that fails is dear, and the next epochs of a long wait would fare no better."""
+        shortest_s, longest_s = self._tuning.retry_s
+        self._failures += 1
+        patience = 1 if self.held.is_ample else self._tuning.patient_searches
+        pause_s = min(shortest_s * max(1.0, self._failures / patience), longest_s)
+        self._retry_ns = time_ns + round(pause_s * SECOND_NS)
 
-    def _is_refuted(self, held_key: np.ndarray, floats: int, misfits: bool, time_ns: int) -> bool:
+    def _is_refuted(self, held: int, floats: int, misfit: float, time_ns: int) -> bool:
         """A wrong position can suit a few held carriers, but then no other ambiguity comes out whole."""
-        if not misfits or Redundancy.of(held_key).is_ample or 2 * floats < len(held_key):
+        if misfit <= self._tuning.refuting_misfit or self.held.is_ample or 2 * floats < held:
             self._unrefuted_ns = time_ns
         return time_ns - self._unrefuted_ns > self._tuning.refuting_s * SECOND_NS
 

@@ -1,4 +1,4 @@
-"""Partial fixing: a set of ambiguities whose integers pass the success rate, the ratio test and the fit."""
+"""Partial fixing: a set of ambiguities whose integers pass the ratio test, the margin and the fit."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Floats:
     held_key: np.ndarray
     mean: np.ndarray
     covariance: np.ndarray
-    multipath: np.ndarray  # the covariance that as much multipath again would add
+    multipath: np.ndarray  # the covariance that as much multipath again would add; only for a first fix
     ionosphere: np.ndarray
 
     def with_gains(self, gains: tuple[float, float]) -> Floats:
@@ -114,6 +114,7 @@ class PartialSearch:
         self._transformations = {}
         subset = self._roundable(_Subset(floats, _by_satellite(floats, noise)))
         subset = _Subset(floats, subset.rows[: tuning.most_searched])
+        choices = 1  # sets that could have been left out as misfits: the best of many may fit by chance
         for _ in range(tuning.most_problems):
             if not len(subset) or not (redundancy := subset.redundancy).is_testable:
                 break
@@ -138,15 +139,17 @@ class PartialSearch:
                 ratio >= least_ratio
                 and is_sure
                 and found.best_distance <= chi_square_threshold(tuning.misfit_risk, len(subset))
-                and (was_fixed or problem.chance(found.best_distance) <= tuning.largest_chance)
+                and (was_fixed or choices * problem.chance(found.best_distance) <= tuning.largest_chance)
                 and (was_fixed or redundancy.is_ample or self._withstands_ionosphere(subset, problem, found))
             ):
                 order = subset.rows.argsort()
                 fix = Fix(subset.rows[order], subset.design[:, order], found.best, redundancy)
                 return result._replace(fix=fix, ratio=ratio)
-            if (trimmed := self._trimmed(subset, found, least_ratio)) is None:
+            dropped, misfits = self._obstacles(subset, found, least_ratio)
+            if not dropped:
                 break
-            subset = trimmed
+            choices *= math.comb(len(subset.rows), misfits)
+            subset = subset.without(np.array(dropped))
         return result
 
     def _roundable(self, subset: _Subset) -> _Subset:
@@ -177,20 +180,24 @@ class PartialSearch:
         again = IntegerProblem(subset.mean, rough, problem.transformation).search(subset.aliases)
         return bool((again.best == found.best).all()) and again.ratio >= least_ratio
 
-    def _trimmed(self, subset: _Subset, found: Candidates, least_ratio: float) -> _Subset | None:
-        """Less the ambiguities that fit worst, and then those that a cycle more or less would suit nearly as
-        well. None if no such ambiguities are what keeps the fix from passing."""
+    def _obstacles(self, subset: _Subset, found: Candidates, least_ratio: float) -> tuple[list[int], int]:
+        """The ambiguities that keep the fix from passing, and how many of them by their misfit.
+
+        First come those that fit worst, and then those that a cycle more or less would suit nearly as well.
+        """
         tuning, weight = self._tuning, subset.weight
         residual = (subset.mean - found.best) @ (subset.design > 0)
         dropped: list[int] = []
-        most_misfits = math.ceil(tuning.most_misfit_share * len(subset))
+        misfits, most_misfits = 0, math.ceil(tuning.most_misfit_share * len(subset))
         for _ in range(len(subset)):
             weighted, precision = weight @ residual, weight.diagonal()
             testable = precision > 1e-6
             slippage = weighted**2 / np.where(testable, precision, np.inf)
             flip = np.where(testable, precision - 2 * abs(weighted), np.inf)
             worst = int(slippage.argmax())
-            if slippage[worst] < tuning.misfit_sigmas**2 or len(dropped) >= most_misfits:
+            if slippage[worst] >= tuning.misfit_sigmas**2 and len(dropped) < most_misfits:
+                misfits += 1
+            else:
                 worst = int(flip.argmin())
                 if flip[worst] >= (least_ratio - 1) * (residual @ weighted):
                     break
@@ -202,7 +209,7 @@ class PartialSearch:
             dropped = disputed.tolist() if len(satellites) <= tuning.most_disputed else []
         if not dropped:  # a channel bias need not be linear
             dropped = indices(np.isfinite(subset.floats.channel[subset.rows])).tolist()
-        return subset.without(np.array(dropped)) if dropped else None
+        return dropped, misfits
 
 
 def _by_satellite(floats: Floats, noise: np.ndarray) -> np.ndarray:

@@ -39,6 +39,8 @@ class RtkTuning(Tuning):
     code_error_floor_m: float = tuned(0.08, "m", RTK_FIT, "and at the least")
     code_error_time_s: float = tuned(900.0, "s", RTK_FIT, "its correlation time")
     nlos_share: float = tuned(0.5, "", RTK_FIT, "a lasting bias that all codes share, as a share of each's σ")
+    code_rest_s: float = tuned(4.95, "s", CHOSEN, "pause between code updates while ample integers are held")
+    code_step_m: float = tuned(5.0, "m", CHOSEN, "a step of code against carrier that ends the pause")
     system_bias_sigma_m: float = tuned(100.0, "m", CHOSEN, "prior of a group's code bias")
     system_bias_psd_m2ps: float = tuned(1e-4, "m²/s", CHOSEN, "its random walk")
     code_channel_bias_m: float = tuned(
