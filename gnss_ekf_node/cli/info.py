@@ -91,6 +91,8 @@ def _file_rows(found: Survey) -> Iterator[Row]:
     yield from _orbit_rows(found)
     if found.ionosphere:
         yield "ionosphere", ", ".join(SYSTEM_NAMES[system] for system in sorted(found.ionosphere))
+    if found.odometry:
+        yield "odometry", _tally(found.odometry, len(found.odometry))
     if source.decoded:
         yield "read", _tally(source.decoded, len(source.decoded))
     if source.unsupported:

@@ -5,9 +5,12 @@ import datetime
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..formats.bags.timed_messages import OpenOdometry
 
 _GPS_ORIGIN = datetime.date(1980, 1, 6)
 _POSITION_FLAGS = ("--base-ecef", "--base-llh")
@@ -28,6 +31,12 @@ def add_odometry(parser: argparse.ArgumentParser) -> None:
         "--odometry", type=Path, metavar="FILE",
         help="for the heading: a CSV of gps_week, gps_tow, speed_mps and yaw_rate_rps",
     )  # fmt: skip
+
+
+def odometry(arguments: argparse.Namespace) -> "OpenOdometry | None":
+    from ..formats.tables.odometry import OdometryTable
+
+    return OdometryTable(arguments.odometry).samples if arguments.odometry else None
 
 
 def add_parameters(parser: argparse.ArgumentParser) -> None:

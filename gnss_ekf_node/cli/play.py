@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..formats.bags.timed_messages import DRIVER_CHOICES, message_topics, timed_messages
 from ..ros.environment import NO_ROS, has_ros, playable_driver
-from .options import add_date
+from .options import add_date, add_odometry, odometry
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a bag; or the rover's logs or RINEX, with any navigation files")
     parser.add_argument(
         "--base", type=Path, action="append", default=[], metavar="FILE", help="a base station, for rtcm")
+    add_odometry(parser)
     add_date(parser)
     parser.add_argument(
         "--rate", type=_rate, metavar="TIMES",
@@ -38,7 +39,11 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{NO_ROS}. 'gnss-ekf solve' needs no ROS")
     from ..ros.replay.player import open_player
 
-    options = {"base": arguments.base, "driver": arguments.driver or playable_driver()}
+    options = {
+        "base": arguments.base,
+        "driver": arguments.driver or playable_driver(),
+        "odometry": odometry(arguments),
+    }
     topics = message_topics(arguments.files, **options)
     messages = timed_messages(arguments.files, date=arguments.date, **options)
     rate = arguments.rate or (None if arguments.lock_step else 1.0)

@@ -1,7 +1,7 @@
 """Logs and bags as timed ROS messages, to publish or to write as a rosbag."""
 
 import datetime
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from operator import attrgetter
@@ -10,22 +10,27 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...gnss.gps_time import SECOND_NS, to_unix
+from ...gnss.odometry import OdometrySample
 from ..drivers import BYTE_TYPES, LAYOUTS, DriverDecoder, ublox_dgnss
 from ..drivers.byte_stream import BYTE_ARRAY, CORRECTION_TOPIC, RAW_TOPIC
 from ..files.input_file import InputFile, Role, warn_of_damage
 from ..files.merge import SAME_INSTANT_NS
 from ..files.reader import noon_ns, open_all, read
+from ..odometry.messages import IMU, IMU_TOPIC, ODOMETRY, TRANSFORMS, WHEELS_TOPIC
 from ..protocol import SourceState
 from ..ubx import layout as ubx_layout
+from .odometry_messages import OdometryCopier, sample_messages
 from .storage import open_bag
 from .timed_frames import NavigationFeed, TimedFrame, first_time_ns, receiver_frames
 from .topics import Inputs, choose_inputs, is_named
 
 Paths = Iterable[str | Path]
+OpenOdometry = Callable[[int], Iterable[OdometrySample]]  # given the rover's first time
 
 DRIVER_CHOICES = ("ublox_dgnss", "raw")
 _CHUNK_BYTES = 16_384
 _STEP_NS = 1000  # between messages of one instant, so that every reader keeps their order
+_ODOMETRY_LEAD_NS = 30 * SECOND_NS
 
 
 class TimedMessage(NamedTuple):
@@ -68,17 +73,20 @@ class _Files:
         return is_ubx and driver == ublox_dgnss.DRIVER.name
 
 
-def message_topics(paths: Paths, *, base: Paths = (), driver: str = DRIVER_CHOICES[0]) -> dict[str, str]:
+def message_topics(
+    paths: Paths, *, base: Paths = (), driver: str = DRIVER_CHOICES[0], odometry: OpenOdometry | None = None
+) -> dict[str, str]:
     """The type of each topic that `timed_messages` will use."""
     files = _Files.open(paths, base)
     if files.bag:
         with open_bag(files.bag) as bag:
             inputs = choose_inputs(bag)
-        recorded = {new: inputs.topics[old] for old, new in _played_names(inputs).items()}
+        recorded = {new: inputs.topics[old] for old, new in _played_names(inputs).items() if new}
         return recorded | ({CORRECTION_TOPIC: BYTE_ARRAY} if files.navigation else {})
     topics = {RAW_TOPIC: BYTE_ARRAY}
     if files.as_driver(driver):
         topics = {topic: type_name for type_name, topic in ublox_dgnss.DRIVER.topics.items()}
+    topics |= {WHEELS_TOPIC: ODOMETRY} if odometry else {}
     return topics | ({CORRECTION_TOPIC: BYTE_ARRAY} if files.base else {})
 
 
@@ -89,9 +97,12 @@ def timed_messages(
     date: datetime.date | None = None,
     driver: str = DRIVER_CHOICES[0],
     rover_topic: str | None = None,
+    odometry: OpenOdometry | None = None,
 ) -> Iterator[TimedMessage]:
-    """A bag's GNSS messages, or those that a driver would have published for a log. Times never decrease."""
+    """The node's inputs in a bag, or what a driver would have published for a log. Times never decrease."""
     files = _Files.open(paths, base)
+    if files.bag and odometry:
+        raise InputError(f"{files.bag}: a bag brings its own odometry; only solve takes a file beside it")
     if files.bag and files.navigation:
         return _in_order(_with_navigation(files.bag, rover_topic, files.navigation, date))
     if files.bag:
@@ -108,31 +119,38 @@ def timed_messages(
         frames = NavigationFeed(files.navigation).among(frames)
     rover = _driver_messages(frames) if files.as_driver(driver) else _byte_messages(frames, RAW_TOPIC)
     corrections = _byte_messages(receiver_frames(files.base, start_ns, is_base=True), CORRECTION_TOPIC)
-    return _in_order(_merged(rover, corrections))
+    wheels = map(TimedMessage._make, sample_messages(odometry(start_ns) if odometry else ()))
+    return _in_order(_with_wheels(_merged(rover, corrections), wheels))
 
 
 def _played_names(inputs: Inputs) -> dict[str, str]:
-    """Recorded names stay, but bytes under another name go where the node listens."""
+    """Recorded names stay, but bytes and odometry under another name go where the node listens."""
 
     def named(topic: str, name: str) -> str:
         return topic if is_named(topic, name) else f"/{name}"
 
     names = {t: named(t, RAW_TOPIC) if kind in BYTE_TYPES else t for t, kind in inputs.rover.items()}
+    for topic, kind in inputs.odometry.items():
+        names[topic] = "" if kind == TRANSFORMS else named(topic, IMU_TOPIC if kind == IMU else WHEELS_TOPIC)
     return names | {topic: named(topic, CORRECTION_TOPIC) for topic in inputs.corrections}
 
 
 def _bag_messages(path: Path, rover_topic: str | None) -> Iterator[TimedMessage]:
     source = SourceState()
     with open_bag(path) as bag:
-        names = _played_names(choose_inputs(bag, rover_topic))
+        inputs, copier = choose_inputs(bag, rover_topic), OdometryCopier(bag.ros1)
+        names = _played_names(inputs)
         for time_ns, topic, type_name, data in bag.messages(names, source):
             try:
-                if bag.ros1:
+                if topic in inputs.odometry:
+                    data = copier.cdr(type_name, data)
+                elif bag.ros1:
                     data = LAYOUTS.serialize(type_name, LAYOUTS.deserialize(type_name, data, ros1=True))
             except (ValueError, KeyError):
                 source.damaged += 1
             else:
-                yield TimedMessage(time_ns, names[topic], type_name, data)
+                if names[topic]:
+                    yield TimedMessage(time_ns, names[topic], type_name, data)
     warn_of_damage(path, source)
 
 
@@ -199,6 +217,18 @@ def _merged(rover: Iterator[TimedMessage], base: Iterator[TimedMessage]) -> Iter
         while waiting and waiting.time_ns <= message.time_ns + SAME_INSTANT_NS:
             yield waiting._replace(time_ns=message.time_ns)
             waiting = next(base, None)
+        yield message
+
+
+def _with_wheels(gnss: Iterator[TimedMessage], wheels: Iterator[TimedMessage]) -> Iterator[TimedMessage]:
+    """Those of the wheels that go before the first epoch come in one burst."""
+    waiting, first_ns = next(wheels, None), 0
+    for message in gnss:
+        first_ns = first_ns or message.time_ns
+        while waiting and waiting.time_ns <= message.time_ns + SAME_INSTANT_NS:
+            if waiting.time_ns > first_ns - _ODOMETRY_LEAD_NS:
+                yield waiting._replace(time_ns=min(max(waiting.time_ns, first_ns), message.time_ns))
+            waiting = next(wheels, None)
         yield message
 
 

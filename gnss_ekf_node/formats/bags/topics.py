@@ -1,4 +1,4 @@
-"""Which of a bag's topics are the rover's, and which one carries the corrections."""
+"""Which of a bag's topics are the rover's, and which carry the corrections and the odometry."""
 
 import logging
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from functools import lru_cache
 from ...errors import InputError
 from ..drivers import BYTE_TYPES, DRIVERS, Driver, driver_of
 from ..drivers.byte_stream import BYTE_ARRAY, CORRECTION_TOPIC, RAW_TOPIC
+from .odometry_topics import odometry_topics
 from .storage import Bag
 
 logger = logging.getLogger(__name__)
@@ -20,10 +21,11 @@ class Inputs:
 
     rover: dict[str, str]
     corrections: dict[str, str]
+    odometry: dict[str, str]
 
     @property
     def topics(self) -> dict[str, str]:
-        return self.rover | self.corrections
+        return self.rover | self.corrections | self.odometry
 
 
 def choose_inputs(bag: Bag, rover_topic: str | None = None) -> Inputs:
@@ -35,7 +37,8 @@ def choose_inputs(bag: Bag, rover_topic: str | None = None) -> Inputs:
         rover[measurements] = types[measurements]
     for driver in DRIVERS.values():
         rover |= _navigation_topics(driver, types, measurements)
-    inputs = Inputs(rover, _corrections(bag, types, measurements))
+    odometry = odometry_topics(bag.counts, lambda text: _warn(f"{bag.path}: {text}")) if measurements else {}
+    inputs = Inputs(rover, _corrections(bag, types, measurements), odometry)
     if not inputs.topics:
         raise InputError(f"{bag.path}: no raw GNSS measurements are in this bag. {_what_it_has(bag)}")
     if not measurements:  # it may still serve as a base, or for its ephemerides

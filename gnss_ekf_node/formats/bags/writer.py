@@ -9,6 +9,7 @@ from typing import Any, Final
 
 from ...errors import InputError
 from ..drivers import LAYOUTS
+from ..odometry.messages import ODOMETRY_LAYOUTS
 from .salvage import NEEDS_ROSBAGS
 from .storage import is_unsafe_for_sqlite
 from .timed_messages import TimedMessage
@@ -54,8 +55,9 @@ def _write(messages: Iterable[TimedMessage], folder: Path, storage: str) -> dict
         raise InputError(f"writing a bag {NEEDS_ROSBAGS}") from None
 
     types = get_typestore(Stores.EMPTY)
-    for name in LAYOUTS.names:
-        types.register(get_types_from_msg(LAYOUTS.msg_text(name), name))
+    for layouts in (LAYOUTS, ODOMETRY_LAYOUTS):
+        for name in layouts.names:
+            types.register(get_types_from_msg(layouts.msg_text(name), name))
     connections: dict[str, Any] = {}
     counts: dict[str, int] = {}
     try:

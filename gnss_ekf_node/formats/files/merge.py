@@ -89,7 +89,7 @@ def with_base(rover: Iterator[Record], open_base: Callable[[int], Iterator[Recor
 
 def with_odometry(
     rover: Iterable[Record], open_odometry: Callable[[int], Iterator[OdometrySample]]
-) -> Generator[Record | OdometrySample, None, tuple[int, int] | None]:
+) -> Generator[Record, None, tuple[int, int] | None]:
     """Put before each rover epoch the samples up to that instant. Returns the times of the first and last."""
     first_ns = last_ns = 0
     samples: Iterator[OdometrySample] = iter(())

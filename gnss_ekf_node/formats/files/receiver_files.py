@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...gnss.ephemeris import Ephemeris
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS, WEEK_NS
+from ...gnss.odometry import OdometrySample
 from ...gnss.records import Broadcast, FromBase, Record
 from ..protocol import SourceState
 from ..unread import unread_report
@@ -127,6 +128,8 @@ class ReceiverFiles:
         # A base's bag is of the receiver that made it, or else of the corrections that it recorded.
         unwrap = self.is_base and recording.file.role == Role.BAG and recording.start_ns(hint_ns) is None
         for record in recording.records(hint_ns, report):
+            if self.is_base and isinstance(record, OdometrySample):
+                continue
             if self.is_base and isinstance(record, FromBase):
                 if not unwrap:
                     continue

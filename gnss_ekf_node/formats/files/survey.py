@@ -8,6 +8,7 @@ import numpy as np
 from ...gnss.ephemeris import Klobuchar
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS
+from ...gnss.odometry import GyroSample, OdometrySample
 from ...gnss.records import FromBase, Station
 from ...gnss.signals import CODE_COUNT, SATELLITE_COUNT, SATELLITES_PER_SYSTEM, System, code_name
 from ..protocol import SourceState
@@ -86,6 +87,7 @@ class Survey:
     )  # the corrections that a bag recorded
     coverage: Coverage = field(default_factory=Coverage)
     ionosphere: set[int] = field(default_factory=set)  # the systems whose coefficients it holds
+    odometry: Counter[str] = field(default_factory=Counter)  # samples, by sensor
 
 
 def survey(file: InputFile, hint_ns: int | None = None, progress: Progress | None = None) -> Survey:
@@ -100,6 +102,8 @@ def survey(file: InputFile, hint_ns: int | None = None, progress: Progress | Non
             found.base.add(record.record)
         elif isinstance(record, Klobuchar):
             found.ionosphere.add(record.system)
+        elif isinstance(record, OdometrySample):
+            found.odometry["IMU" if isinstance(record, GyroSample) else "wheels"] += 1
         else:
             found.coverage.add(record)
     first_date_ns = first_date_ns or found.source.data_time_ns

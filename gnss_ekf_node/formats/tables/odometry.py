@@ -47,7 +47,7 @@ class OdometryTable:
     def among(self, records: Iterable[Record]) -> Iterator[Record | OdometrySample]:
         """The records, with these samples in the place of any odometry of their own."""
         others = (record for record in records if not isinstance(record, OdometrySample))
-        span_ns = yield from with_odometry(others, self._samples)
+        span_ns = yield from with_odometry(others, self.samples)
         if span_ns:
             span_s = np.array(span_ns) / SECOND_NS
             time_s = dated(self._time_s, self._period_s, span_s)
@@ -55,7 +55,8 @@ class OdometryTable:
                 message = "%s: its time base is wrong: the odometry is from %s, but the measurements from %s"
                 logger.warning(message, self._path, describe_times(time_s), describe_times(span_s))
 
-    def _samples(self, near_ns: int) -> Iterator[WheelSample]:
+    def samples(self, near_ns: int) -> Iterator[WheelSample]:
+        """In order of time. `near_ns` dates a table that has no week."""
         time_s = dated(self._time_s, self._period_s, np.array([near_ns / SECOND_NS]))
         times_us, rows = np.unique(np.rint(time_s * 1e6).astype(np.int64), return_index=True)
         if 2 * len(rows) < len(time_s) * 0.9:

@@ -3,12 +3,9 @@
 from typing import NamedTuple
 
 from ...config.parameters import Config
+from ...formats.clock_map import AHEAD_NS, BEHIND_NS, ClockMap, is_on_clock
 from ...gnss.gps_time import SECOND_NS
-from .clock_map import ClockMap
 
-# A driver's stamp further than this from the ROS clock is of another clock, such as a bag's or GPS time.
-_BEHIND_NS = 2 * SECOND_NS
-_AHEAD_NS = SECOND_NS // 10  # simulated time comes in steps, so it may lag a little
 _JUMP_NS = SECOND_NS
 _STEP_NS = 2_000_000  # a smaller change between two clocks comes of reading one after the other
 
@@ -48,7 +45,7 @@ class Stamper:
         if has_stepped:
             self._shift_ns = shift_ns
         is_stuck, self._driver_ns = driver_ns == self._driver_ns, driver_ns
-        if driver_ns is None or is_stuck or not -_BEHIND_NS <= driver_ns - clock_ns <= _AHEAD_NS:
+        if driver_ns is None or is_stuck or not is_on_clock(driver_ns, clock_ns):
             driver_ns = None
         self._instant, self._newest_ns = instant, time_ns
         self._arrival_ns = clock_ns if driver_ns is None else driver_ns
@@ -59,6 +56,11 @@ class Stamper:
     def forget_delays(self) -> None:
         """For another receiver, whose bytes take another way."""
         self._map = ClockMap()
+
+    @property
+    def offset_ns(self) -> int | None:
+        """The ROS clock less the receiver's time, with the least delay in it."""
+        return None if self._map.offset_ns is None else self._map.offset_ns + self._shift_ns
 
     def on_ros_clock_ns(self, time_ns: int) -> int:
         """When an epoch of this time would have arrived with the least delay."""
@@ -73,7 +75,7 @@ class Stamper:
             if stamp_ns < self._last_ns - _JUMP_NS:  # the data has looped, whatever the clock does
                 self._last_ns = -1
         else:
-            stamp_ns = self._arrival_ns - min(max(self._newest_ns - time_ns, 0), _BEHIND_NS)
+            stamp_ns = self._arrival_ns - min(max(self._newest_ns - time_ns, 0), BEHIND_NS)
         self._last_ns = max(stamp_ns, self._last_ns + 1)
         return self._last_ns
 
@@ -83,7 +85,7 @@ class Stamper:
         if not self._instant.is_simulated or self._map.offset_ns is None:
             return False
         ahead_ns = self.on_ros_clock_ns(time_ns) - clock_ns
-        return abs(clock_ns - before.clock_ns) < _STEP_NS and 0 < ahead_ns <= _JUMP_NS + _AHEAD_NS
+        return abs(clock_ns - before.clock_ns) < _STEP_NS and 0 < ahead_ns <= _JUMP_NS + AHEAD_NS
 
 
 def seconds_and_nanoseconds(time_ns: int) -> tuple[int, int]:

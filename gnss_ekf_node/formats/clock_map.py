@@ -7,7 +7,7 @@ least a - t of the recent epochs is the best estimate of the offset. What no epo
 from collections import deque
 from typing import NamedTuple
 
-from ...gnss.gps_time import SECOND_NS
+from ..gnss.gps_time import SECOND_NS
 
 _WINDOW_NS = 20 * SECOND_NS  # in which a crystal 100 ppm off drifts by 2 ms
 _LATE_NS = SECOND_NS // 2  # more than jitter: a stall, or a replay that was paused or runs slowly
@@ -16,6 +16,13 @@ _LASTING_NS, _LASTING_EPOCHS = 2 * SECOND_NS, 3
 _CATCHING_UP_NS = 10 * SECOND_NS  # at most
 _STRAGGLER_NS = SECOND_NS  # an epoch further back than this means that a replay has begun again
 _OTHER_RATE = 0.02  # far beyond any clock's drift
+BEHIND_NS = 2 * SECOND_NS
+AHEAD_NS = SECOND_NS // 10  # simulated time comes in steps, so it may lag a little
+
+
+def is_on_clock(stamp_ns: int, clock_ns: int) -> bool:
+    """A driver's stamp that is further off is of another clock, such as a bag's or GPS time."""
+    return -BEHIND_NS <= stamp_ns - clock_ns <= AHEAD_NS
 
 
 class _Arrival(NamedTuple):

@@ -1,0 +1,1 @@
+"""The ROS messages of wheels and IMUs, read and written as serialised bytes with no ROS."""
