@@ -48,6 +48,7 @@ class _Datum:
 
     time_ns: int = 0
     offset_m: float = 0.0
+    is_found: bool = False  # or else it is still that of the time before
 
 
 class Correction(NamedTuple):
@@ -211,9 +212,11 @@ class CorrectionStore:
                 steps.append((held, step_m, abs(time_ns - before.clock.message.time_ns) / SECOND_NS))
         # A system's clocks all jump together, by up to decimetres, and each system's by itself. Taking that
         # out keeps the offsets between the systems steady, as the filter expects them.
-        if len(steps) >= _FEWEST_FOR_A_MEDIAN:
+        common_m = 0.0
+        if not datum.is_found and len(steps) >= _FEWEST_FOR_A_MEDIAN:
             common_m = median(np.array([step_m for _, step_m, _ in steps]))
-            datum.offset_m += common_m
+            datum.offset_m, datum.is_found = datum.offset_m + common_m, True
+        if datum.is_found:  # maybe by the first part of a message that came in two
             for held, step_m, dt_s in steps:
                 held.learn_clock_noise(min(abs(step_m - common_m), _SAME_ISSUE_M), max(dt_s, 1.0))
 
