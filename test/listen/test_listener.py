@@ -101,6 +101,20 @@ def test_a_receiver_that_is_set_up_is_only_asked(connect):
     assert running.says("raw data at").is_ok and mock.changes == []
 
 
+@pytest.mark.parametrize(
+    ("galileo", "e6", "refuses", "is_changed", "is_on"),
+    [(1, 0, [], True, True), (1, 1, [], False, True), (0, 0, [], False, False), (1, 0, ["E6"], False, False)],
+)
+def test_e6_is_switched_on_for_has_where_the_receiver_has_it(
+    connect, galileo, e6, refuses, is_changed, is_on
+):
+    ram = dict(raw_on("USB"), CFG_SIGNAL_GAL_ENA=galileo, CFG_SIGNAL_GAL_E6_ENA=e6)
+    mock, running = connect(model="ZED-X20P", ram=ram, refuses=refuses)
+    status = running.says("raw data at")
+    assert status.is_ok and ("E6 for HAS" in status.message) == is_on
+    assert mock.changes == [("CFG_SIGNAL_GAL_E6_ENA", 1)] * is_changed
+
+
 def test_a_port_that_the_firmware_does_not_name_is_found_by_trial(connect):
     mock, running = connect(model="ZED-X20P", lacks=["cfg_prt", "mon_comms"])
     running.says("raw data at")

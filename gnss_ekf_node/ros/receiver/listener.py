@@ -96,7 +96,7 @@ class Listener:
             self._say(False, f"{self._place(setup)}: it accepts RXM-RAWX, but sends none: {advice}")
             return
         assert setup.interval_s
-        sending = f"raw data at {1 / setup.interval_s:.3g} Hz"
+        sending = f"raw data at {1 / setup.interval_s:.3g} Hz" + ", with Galileo E6 for HAS" * setup.tracks_e6
         self._say(not setup.problems, f"{self._place(setup)}: {'; '.join([sending, *setup.problems])}")
         while link.wait_for(lambda: link.heard_s.pop(RAWX.name, None), patience_s):
             if not setup.is_final:

@@ -20,6 +20,7 @@ RAWX = OutputMessage("RXM-RAWX", layout.RXM_RAWX, 0x209102A4)
 # Each is switched on for every epoch. A receiver that refuses the first is left as it was.
 MESSAGES = (RAWX, OutputMessage("RXM-SFRBX", layout.RXM_SFRBX, 0x20910231))
 
+_GALILEO_KEY, _E6_KEY = 0x10310021, 0x1031000B  # CFG-SIGNAL-GAL_ENA and CFG-SIGNAL-GAL_E6_ENA
 _FIRST_RAWX_PROTOCOL = 15
 _RAW_MODELS = "raw data needs a model such as the NEO-M8T, NEO-M8P, ZED-F9P or ZED-X20P"
 _FAST_BAUDS = (115_200, 230_400, 460_800, 921_600)
@@ -36,6 +37,7 @@ class Setup:
     name: str
     interval_s: float | None = None  # between RXM-RAWX; None if there will be none
     problems: list[str] = field(default_factory=list)
+    tracks_e6: bool = False
     is_final: bool = True  # False if asking again may help
 
 
@@ -67,7 +69,15 @@ def set_up(link: Link, identity: Identity, rate_hz: float | None, may_raise_baud
         setup.problems.append(f"it refuses {rate_hz:g} Hz, and stays at {1000 / interval_ms:g}: lower --rate")
         wanted_ms = interval_ms
     setup.interval_s = wanted_ms / 1000
+    # Last, since a change of signals restarts the tracking.
+    setup.tracks_e6 = isinstance(settings, KeySettings) and _track_e6(settings)
     return setup
+
+
+def _track_e6(settings: KeySettings) -> bool:
+    """RXM-SFRBX then holds the pages of Galileo HAS. Galileo stays off if the user has switched it off."""
+    is_on = settings.get(_E6_KEY)
+    return is_on is not None and bool(settings.get(_GALILEO_KEY) and (is_on or settings.set(_E6_KEY, 1)))
 
 
 def _switch_on(settings: UbloxSettings, message: OutputMessage, setup: Setup) -> bool:
