@@ -12,9 +12,10 @@ from pathlib import Path
 from ..config.idle import warn_of_idle_settings
 from ..config.parameters import Config
 from ..errors import InputError
-from ..formats.files.reader import read
+from ..formats.files.correction_logs import holds_corrections
+from ..formats.files.reader import open_all, read
 from ..gnss.epoch import Epoch
-from ..gnss.records import FromBase, Product, Record
+from ..gnss.records import FromBase, Product, Provider, Record, Streamed
 from ..positioning.health import Health
 from ..positioning.navigator import Navigator
 from ..positioning.solution import Solution, Status
@@ -27,6 +28,10 @@ logger = logging.getLogger(__name__)
 
 NO_FIX = 1
 _NO_MEASUREMENTS = "no raw measurements of the rover were read; 'gnss-ekf info' says what each input holds"
+_NO_PRODUCTS = (
+    "PPP needs precise products: add the day's SP3 orbit and RINEX clock files to the inputs, "
+    "or a log with Galileo HAS pages or RTCM SSR"
+)
 _HOW_TO_GIVE_A_BASE = "give --base FILE, or a bag with an rtcm topic"
 
 
@@ -34,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     # fmt: off
     parser.add_argument(
         "files", nargs="+", type=Path, metavar="FILE",
-        help="the rover's bag, log or RINEX, and any navigation, orbit, clock and antenna files")
+        help="the rover's bag, log or RINEX, and any navigation, product and correction files")
     parser.add_argument(
         "-o", "--output", type=Path, default=STANDARD_OUTPUT, metavar="OUT",
         help="a .csv, .tum or .geojson file (default: CSV on standard output)")
@@ -77,7 +82,9 @@ def run(arguments: argparse.Namespace) -> int:
                 from ..formats.tables.odometry import OdometryTable
 
                 records = OdometryTable(arguments.odometry).among(records)
-            solutions = _solve(navigator, tally.watch_records(records, config), arguments.smooth)
+            solutions = _solve(
+                navigator, tally.watch_records(records, config, [*files, *arguments.base]), arguments.smooth
+            )
             _write(tally.watch_solutions(solutions), arguments, config)
     except _NoFixError:
         reason = navigator.health.reason if tally.has_epochs else _NO_MEASUREMENTS
@@ -105,13 +112,18 @@ def _check_call(arguments: argparse.Namespace, config: Config, files: list[Path]
     check_outputs([arguments.output, arguments.report], inputs)
     if arguments.truth and not arguments.report:
         raise InputError("--truth is the report's reference: add --report REPORT.html")
-    if arguments.base and config.mode in ("standalone", "ppp"):
+    is_idle = config.mode == "standalone" or (config.mode == "ppp" and not _hold_corrections(arguments.base))
+    if arguments.base and is_idle:
         logger.warning("--base is not used in %s mode", config.mode)
     if config.mode == "rtk" and not arguments.base:
         from ..formats.bags.reader import is_bag
 
         if all(path.exists() and not is_bag(path) for path in arguments.files):
             raise InputError(f"RTK needs a base station's observations: {_HOW_TO_GIVE_A_BASE}")
+
+
+def _hold_corrections(paths: list[Path]) -> bool:
+    return any(map(holds_corrections, open_all(paths)))
 
 
 def _solve(navigator: Navigator, records: Iterable[Record], smoothed: bool) -> Iterator[Solution]:
@@ -153,16 +165,19 @@ class _Tally:
     has_epochs: bool = False
     has_base: bool = False
     has_products: bool = False
+    provider: Provider | None = None  # of streamed corrections
 
-    def watch_records(self, records: Iterable[Record], config: Config) -> Iterator[Record]:
+    def watch_records(self, records: Iterable[Record], config: Config, paths: list[Path]) -> Iterator[Record]:
         for record in records:
             self.has_epochs |= isinstance(record, Epoch)
             self.has_base |= isinstance(record, FromBase)
             self.has_products |= isinstance(record, Product)
+            if isinstance(record, Streamed):
+                self.provider = record.provider
             if config.mode == "ppp" and self.has_epochs and not self.has_products:
-                raise InputError(
-                    "PPP needs precise products: add the day's SP3 orbit and RINEX clock files to the inputs"
-                )
+                if not _hold_corrections(paths):  # they may begin after the first epoch
+                    raise InputError(_NO_PRODUCTS)
+                self.has_products = True
             yield record
 
     def watch_solutions(self, solutions: Iterable[Solution]) -> Iterator[Solution]:
@@ -182,6 +197,8 @@ class _Tally:
             logger.warning("RTK was never reached: %s", health.rtk.reason)
         elif config.mode == "ppp" and not self.statuses[Status.PPP]:
             logger.warning("PPP was never reached: %s", health.ppp_reason)
+        elif config.mode == "auto" and self.provider and not self.has_base:
+            logger.warning("the corrections of %s were not used: add --mode ppp", self.provider)
 
     def summary(self, health: Health) -> str:
         modes = ", ".join(f"{count} {status.value}" for status, count in self.statuses.most_common())

@@ -22,7 +22,7 @@ class RtkHealth:
 
 @dataclass
 class StreamHealth:
-    """Of streamed corrections. Outside PPP only the provider is known: the last that was heard."""
+    """The streamed corrections that PPP uses, or that have failed it."""
 
     provider: Provider | None = None
     age_s: float | None = None  # of its latest clock corrections

@@ -111,10 +111,7 @@ class Navigator:
             self._rover = record
         elif isinstance(record, FromBase):
             self._hear_base()
-        elif isinstance(record, Streamed):
-            if self.health.stream.age_s is None:
-                self.health.stream = StreamHealth(record.provider)
-        else:
+        elif not isinstance(record, Streamed):
             self._navigation.add(record)
         if self._precise and isinstance(record, FromBase | Station | Product):
             self._precise.add(record)

@@ -11,6 +11,8 @@ from typing import Any
 
 from ...config.parameters import Config
 from ...formats.unread import unread_report
+from ...gnss.records import Provider, Service
+from ...positioning.reasons import Reason
 from ...positioning.solution import Status
 from .discovery import Plan, drivers_named
 from .logs import kind_of
@@ -24,6 +26,7 @@ _RAW_MESSAGES = "switch on the receiver's raw measurements (UBX RXM-RAWX, SBF Me
 _COMING_IN = "ephemerides are coming in, which takes about 30 s under an open sky"
 # Of the ROS clock less UTC, on a host that is synchronised: the delay of the receiver and its line.
 _SYNCHRONISED_S = -0.02, 1.0
+_STREAM_MEMORY_S = 120.0  # twice the longest usual gap between corrections
 _SKIP_MEMORY_S = 10.0
 _REPORTS_BEFORE_LOGGING = 3  # start-up and single epochs are not worth a line
 
@@ -200,10 +203,12 @@ class Diagnosis:
 
     def _corrections(self) -> Report:
         source, rtk = self.pipeline.corrections, self.pipeline.navigator.health.rtk
+        stream = self.pipeline.navigator.health.stream
         values = {
             "topic": source.topic,
+            "stream": stream.provider or self._provider_on_air(),
             "base_epochs": source.epochs.count,
-            "correction_age_s": rtk.correction_age_s,
+            "correction_age_s": stream.age_s if stream.provider else rtk.correction_age_s,
             "baseline_m": rtk.baseline_m,
             "ratio": rtk.ratio,
             "fixed_ambiguities": rtk.fixed_ambiguities,
@@ -211,7 +216,26 @@ class Diagnosis:
         }
         return Report(*self._corrections_verdict(), values)
 
+    def _provider_on_air(self) -> Provider | None:
+        age_s = self.pipeline.streamed.age_s(self.now_s)
+        return self.pipeline.provider if age_s is not None and age_s < _STREAM_MEMORY_S else None
+
     def _corrections_verdict(self) -> Verdict:
+        health, has_base = self.pipeline.navigator.health, self.pipeline.corrections.epochs.count
+        if health.stream.provider and health.ppp_reason:
+            return Level.WARN, f"no PPP: {health.ppp_reason}"
+        if health.stream.provider:
+            return Level.OK, f"ppp, with {health.stream.provider}"
+        level, text = self._base_verdict()
+        if self.config.mode == "ppp":
+            is_waiting = level is Level.OK and health.ppp_refusal == Reason.NO_PRODUCTS()
+            return (Level.WARN, f"no PPP: {health.ppp_reason}") if is_waiting else (level, text)
+        provider = self._provider_on_air()
+        if provider is None or (has_base and level is Level.OK and self.config.mode != "standalone"):
+            return level, text
+        return level, f"{text}. Corrections of {provider} arrive: set the parameter mode to ppp to use them"
+
+    def _base_verdict(self) -> Verdict:
         source, solution = self.pipeline.corrections, self.pipeline.solution
         state, reason = source.decoder.source, self.pipeline.navigator.health.rtk.reason
         if not source.epochs.count and (unread := unread_report(state)):
@@ -225,6 +249,8 @@ class Diagnosis:
                 return Level.WARN, f"no RTK: {reason or 'there is no position, see solution'}"
             return Level.OK, solution.status.value
         level = Level.WARN if self.config.mode == "rtk" else Level.OK
+        if source.messages.count and self.pipeline.provider and self.pipeline.provider.service is Service.SSR:
+            return level, f"no RTK: {source.topic} holds no observations of a base"
         if source.messages.count:
             advice = "choose a mount point with MSM messages; a virtual base needs the rover's position first"
             text = f"no RTK: {source.topic} holds no observations of a base: {advice}"

@@ -13,14 +13,14 @@ from ...formats.files.cache import Cache, cache_path
 from ...gnss import gps_time
 from ...gnss.ephemeris import Ephemeris
 from ...gnss.epoch import Epoch
-from ...gnss.records import Broadcast, FromBase, Record
+from ...gnss.records import Broadcast, FromBase, Provider, Record, Streamed
 from ...positioning.navigator import Navigator
 from ...positioning.solution import Fault, Solution
 from .backlog import SkippedEpochs
 from .discovery import Feed
 from .files import AncillaryFiles
 from .logs import log_internal_error
-from .source import Source
+from .source import Pulse, Source
 from .stamps import Instant, Stamper
 
 logger = logging.getLogger(__name__)
@@ -45,6 +45,8 @@ class Pipeline:
         self.receivers: dict[str, Source] = {}
         self.rover: Source | None = None  # the receiver whose epochs are used
         self.corrections = Source(correction_topic, None, CorrectionDecoder())
+        self.streamed = Pulse()  # corrections for PPP, on any topic
+        self.provider: Provider | None = None  # of the latest of them
         self.solution: Solution | None = None  # of the latest epoch
         self.fault_counts: Counter[str] = Counter()  # by satellite, or by kind for the receiver's own
         self.latest_faults: deque[Fault] = deque(maxlen=5)
@@ -151,6 +153,9 @@ class Pipeline:
         elif isinstance(record, FromBase):
             if isinstance(record.record, Epoch):
                 source.epochs.beat(now_s)
+        elif isinstance(record, Streamed):
+            self.streamed.beat(now_s)
+            self.provider = record.provider
         elif self.rover not in (None, source):
             return  # another receiver's antenna
         self.navigator.step(record)
