@@ -13,6 +13,7 @@ from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import WEEK_NS, to_unix
 from gnss_ekf_node.gnss.records import FromBase
+from gnss_ekf_node.simulation.drive import simulate
 
 from .drivers.oracle import comparable, record_bag
 from .drivers.published import BYTES, EPOCHS, RTCM, case, decoded, drive, frames_of, without_qzss
@@ -149,6 +150,30 @@ def test_a_damaged_chunk_costs_only_its_messages(tmp_path):
     times_ns = [record.time_ns for record in read_bag(file, source) if isinstance(record, Epoch)]
     assert (source.damaged, source.truncated) == (1, False)
     assert len(times_ns) == len(set(times_ns)) == EPOCHS - 1
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+@pytest.mark.parametrize(
+    ("storage", "compression", "chunk_bytes"),
+    [("mcap", None, 10**7), ("mcap", "STORAGE", 1000), ("ros1", None, 10**7), ("sqlite3", None, 10**7)],
+)
+def test_a_zeroed_block_costs_only_the_messages_near_it(
+    tmp_path, storage, compression, chunk_bytes, is_killed
+):
+    chunks = [chunk for _, chunk in simulate(duration_s=60, faults=False).ubx_chunks()]
+    sent = [("/gnss/raw", BYTES, {"data": chunk}) for chunk in chunks]
+    file = storage_file(record_bag(tmp_path / "run", sent, storage, compression, chunk_bytes=chunk_bytes))
+    content = file.read_bytes()
+    content = content[: len(content) - 4096 * is_killed]
+    whole_ns = [record.time_ns for record in decoded(b"".join(chunks)) if isinstance(record, Epoch)]
+    for tenths in 5, 6, 7:
+        at = len(content) * tenths // 10 // 4096 * 4096
+        file.write_bytes(content[:at] + bytes(4096) + content[at + 4096 :])
+        source = SourceState()
+        times_ns = [record.time_ns for record in read_bag(file, source) if isinstance(record, Epoch)]
+        assert times_ns == sorted(set(times_ns) & set(whole_ns))
+        assert 50 <= len(times_ns) < 60
+        assert source.damaged
 
 
 @pytest.mark.parametrize(("topic", "kind"), [("/rtcm", BYTES), ("/caster/data", "mavros_msgs/msg/RTCM")])

@@ -168,19 +168,25 @@ def _count(file: Path) -> Counter[tuple[str, str]]:
 
 def _file_messages(file: Path, topics: Collection[str], source: SourceState) -> Iterator[BagMessage]:
     """By the index for as long as that works, and the rest by a scan."""
-    done: Counter[str] = Counter()
+    latest_ns, at_latest, missing = -1, Counter[str](), 0
     try:
         with _indexed(file) as reader:
             connections = [connection for connection in reader.connections if connection.topic in topics]
+            missing = sum(connection.msgcount for connection in connections)
             if connections:  # none would mean all
                 with closing(reader.messages(connections)) as messages:
                     for connection, time_ns, data in messages:
-                        done[connection.topic] += 1
+                        if time_ns != latest_ns:
+                            at_latest.clear()
+                        latest_ns, missing = time_ns, missing - 1
+                        at_latest[connection.topic] += 1
                         yield BagMessage(time_ns, connection.topic, connection.msgtype, bytes(data))
-        return
+        if missing <= 0:  # rosbags may pass over damage without a word
+            return
     except Exception as error:
         logger.debug("%s: reading on without the index: %s", file, error)
     for message in scan(file, topics, source):
-        done[message.topic] -= 1
-        if done[message.topic] < 0:
+        if message.time_ns == latest_ns and at_latest[message.topic]:
+            at_latest[message.topic] -= 1
+        elif message.time_ns >= latest_ns:
             yield message
