@@ -27,6 +27,7 @@ class SourceState:
     undated: int = 0  # messages dropped because nothing told their week
     skipped_bytes: int = 0
     truncated: bool = False
+    is_base: bool = False
 
     @property
     def near_ns(self) -> int | None:

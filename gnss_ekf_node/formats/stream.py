@@ -3,13 +3,13 @@
 import re
 
 from ..gnss.epoch import Epoch
-from ..gnss.gps_time import SECOND_NS, WEEK_NS, nearest
 from ..gnss.records import Record
 from .novatel import Novatel
 from .plausibility import plausible
 from .protocol import MALFORMED, Protocol, SourceState
 from .rtcm import Rtcm
 from .sbf import Sbf
+from .twins import Twins
 from .ubx.decoder import Ubx
 from .unread import SIGNATURE_BYTES, find_signatures
 
@@ -18,9 +18,6 @@ PROTOCOLS: tuple[type[Protocol], ...] = (Ubx, Sbf, Novatel, Rtcm)
 
 MAX_FRAME_BYTES = 65_536
 _BINARY = re.compile(rb"[^\t\r\n -~]")
-# A receiver's clock may be off by milliseconds in one protocol and steered in another.
-_SAME_INSTANT_NS = SECOND_NS // 40
-_FALLBACK_AFTER_NS = 5 * SECOND_NS
 
 
 class Framer:
@@ -120,8 +117,7 @@ class StreamDecoder:
         self.source = SourceState() if source is None else source
         self._framer = Framer(self.source)
         self._rank = {protocol: rank for rank, protocol in enumerate(self._framer.protocols.values())}
-        self._offered_ns: dict[int, int] = {}  # the latest epoch of each protocol, by rank
-        self._taken: tuple[int, int] | None = None  # rank and time of the latest epoch passed on
+        self._twins = Twins(self.source.is_base)
         self._recent = b""
 
     @property
@@ -131,7 +127,7 @@ class StreamDecoder:
 
     def feed(self, chunk: bytes) -> list[Record]:
         records = self._decode(self._framer.frames(chunk))
-        if self._taken is None:
+        if self._twins.taken is None:
             self._recent = self._recent[-SIGNATURE_BYTES:] + chunk
             self.source.foreign |= find_signatures(self._recent)
         return records
@@ -147,26 +143,16 @@ class StreamDecoder:
         records: list[Record] = []
         for protocol, frame in frames:
             try:
-                records += self._without_twins(protocol, protocol.decode(frame))
+                if decoded := protocol.decode(frame):
+                    records += self._without_twins(protocol, decoded)
             except MALFORMED:
                 self.source.damaged += 1
         return plausible(records, self.source)
 
     def _without_twins(self, protocol: Protocol, records: list[Record]) -> list[Record]:
         rank = self._rank[protocol]
-        return [r for r in records if not isinstance(r, Epoch) or self._takes_epoch(rank, r.time_ns)]
-
-    def _takes_epoch(self, rank: int, time_ns: int) -> bool:
-        """Of one receiver's epochs in several protocols, take the best protocol's for as long as it flows."""
-        self._offered_ns[rank] = time_ns
-        for other, other_ns in self._offered_ns.items():
-            # By the time of week, since RTCM may have had to guess the week.
-            if other < rank and abs(nearest(time_ns - other_ns, WEEK_NS, 0)) < _FALLBACK_AFTER_NS:
-                return False
-        if self._taken and self._taken[0] != rank and abs(time_ns - self._taken[1]) < _SAME_INSTANT_NS:
-            return False
-        self._taken = rank, time_ns
-        return True
+        passed = [self._twins.take(rank, one) if isinstance(one, Epoch) else one for one in records]
+        return [record for record in passed if record is not None]
 
 
 def recognise(head: bytes) -> list[str]:

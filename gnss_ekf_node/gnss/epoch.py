@@ -7,7 +7,10 @@ from operator import attrgetter
 
 import numpy as np
 
+from .signals import carrier_frequency_hz
+
 MAX_SIGNALS = 1024
+_CHANNELS_IN_CARRIER = 2848  # 1602 MHz over 562.5 kHz, and 1246 MHz over 437.5 kHz
 _COLUMNS = (
     "satellite", "code", "frequency_hz", "pseudorange_m", "phase_cycles", "doppler_hz", "cn0_dbhz",
     "lost_lock", "half_cycle",
@@ -29,6 +32,8 @@ class Epoch:
     cn0_dbhz: np.ndarray
     lost_lock: np.ndarray  # bool: the carrier may have slipped since this signal's last epoch
     half_cycle: np.ndarray  # bool: the phase may be off by half a cycle
+    # RTCM's phase, given only where some signal lacks the GLONASS channel that would turn it into cycles.
+    phase_range_m: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for column in _columns(self):
@@ -39,10 +44,17 @@ class Epoch:
 
     def select(self, rows: np.ndarray) -> Epoch:
         """The signals picked by a mask or by indices."""
-        return Epoch(self.time_ns, *[column[rows] for column in _columns(self)])
+        columns = _columns(self) if self.phase_range_m is None else (*_columns(self), self.phase_range_m)
+        return Epoch(self.time_ns, *[column[rows] for column in columns])
 
     @staticmethod
     def join(parts: list[Epoch]) -> Epoch:
         """One epoch from several messages about the same instant."""
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
-        return replace(parts[0], **columns)  # type: ignore[arg-type]
+        return replace(parts[0], **columns, phase_range_m=None)  # type: ignore[arg-type]
+
+
+def frequency_channel(epoch: Epoch) -> np.ndarray:
+    """GLONASS's k on its two FDMA bands, and zero for every other signal."""
+    middle_hz = carrier_frequency_hz(epoch.satellite, epoch.code, 0.0)
+    return ((epoch.frequency_hz / middle_hz - 1) * _CHANNELS_IN_CARRIER).round()

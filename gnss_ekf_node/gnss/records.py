@@ -1,6 +1,6 @@
 """Everything that a decoder can yield and a navigator can take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
@@ -17,6 +17,10 @@ class Station:
     station_id: int | None = None
     antenna: str = ""  # IGS name and radome, 20 characters as in ANTEX
     receiver: str = ""
+    # What aligns GLONASS's phases with its codes when added, for 1C, 1P, 2C and 2P. None is for unknown.
+    glonass_biases_m: tuple[float | None, ...] = (None,) * 4
+    # False where the position is only repeated from an earlier record, and has not been sent again.
+    is_position_fresh: bool = field(default=True, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

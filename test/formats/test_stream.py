@@ -6,6 +6,7 @@ import struct
 import zlib
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -98,7 +99,7 @@ def decode(data, sizes=(1 << 30,)):
 
 def comparable(records):
     return [
-        [value.tobytes() if name != "time_ns" else value for name, value in vars(record).items()]
+        [np.asarray(value, float if value is None else None).tobytes() for value in vars(record).values()]
         if isinstance(record, Epoch)
         else repr(record)
         for record in records

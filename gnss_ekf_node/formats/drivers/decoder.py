@@ -43,5 +43,9 @@ class DriverDecoder:
 class CorrectionDecoder(DriverDecoder):
     """Decodes the corrections' topic: its epochs and stations are the base's, its ephemerides anyone's."""
 
+    def __init__(self, source: SourceState | None = None) -> None:
+        super().__init__(source)
+        self.source.is_base = True
+
     def _marked(self, records: list[Record]) -> list[Record]:
         return [FromBase(record) if isinstance(record, Epoch | Station) else record for record in records]

@@ -47,8 +47,8 @@ class Recording:
         records = self.file.records(SourceState(self.hint_ns or hint_ns))
         return next((record.time_ns for record in records if isinstance(record, Epoch)), None)
 
-    def records(self, hint_ns: int | None, progress: Progress) -> Iterator[Record]:
-        self.source = SourceState(self.hint_ns or hint_ns)
+    def records(self, hint_ns: int | None, progress: Progress, is_base: bool) -> Iterator[Record]:
+        self.source = SourceState(self.hint_ns or hint_ns, is_base=is_base)
         if self.file.role != Role.LOG:
             yield from self.file.records(self.source, progress)
             return
@@ -127,7 +127,7 @@ class ReceiverFiles:
 
         # A base's bag is of the receiver that made it, or else of the corrections that it recorded.
         unwrap = self.is_base and recording.file.role == Role.BAG and recording.start_ns(hint_ns) is None
-        for record in recording.records(hint_ns, report):
+        for record in recording.records(hint_ns, report, self.is_base):
             if self.is_base and isinstance(record, OdometrySample):
                 continue
             if self.is_base and isinstance(record, FromBase):

@@ -1,13 +1,17 @@
 """Joins the observation messages of one instant into an epoch, as early as is safe."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import MAX_SIGNALS, Epoch
 from ...gnss.gps_time import WEEK_NS
-from ..lock import LockTracker, signal_keys
+from ...gnss.signals import CODE_COUNT, carrier_frequency_hz
+from ..lock import LockTracker
 from ..protocol import SourceState
-from .observations import GlonassChannels, SignalRows
+from .observations import PHASE_RANGE, PSEUDORANGE, UNUSED, GlonassChannels, SignalRows
 
 LEGACY_LEVEL = 0  # ranks below MSM4 to MSM7
 _MAX_MESSAGES = 64
@@ -60,6 +64,19 @@ class Assembler:
         """Whether the present instant is at this time of week, and has had no such message."""
         return (tow_ns - self._time_ns) % WEEK_NS == 0 and all(number != had for had, _ in self._sequence)
 
+    def has_ended(self, time_ns: int) -> bool:
+        return time_ns == self._time_ns and not self.expects_more
+
+    def forget_habits(self) -> None:
+        """What seemed to follow the end of an instant was of another sender, or wrongly timed."""
+        self._false_ends.clear()
+
+    def cut(self) -> list[Epoch]:
+        """Pass on what has come of this instant. The rest may follow, as an epoch of its own."""
+        is_sent, epochs = self._is_sent, self.flush()
+        self._is_sent = is_sent
+        return epochs
+
     def flush(self) -> list[Epoch]:
         if not self._parts:
             return []
@@ -78,31 +95,49 @@ class Assembler:
 
     def _epoch(self, parts: list[tuple[int, SignalRows]]) -> Epoch:
         """Of a signal that came twice, the first is kept."""
-        signals = SignalRows(*map(np.concatenate, zip(*(part for _, part in parts), strict=True)))
-        is_legacy = np.repeat(
-            [level == LEGACY_LEVEL for level, _ in parts], [len(part.code) for _, part in parts]
+        keys = np.concatenate([part.key for _, part in parts])
+        table = np.concatenate([part.table for _, part in parts], axis=1)
+        keys[np.isnan(table[PSEUDORANGE]) & np.isnan(table[PHASE_RANGE])] = UNUSED
+        rows, keys, satellite, code, frequency_hz, lacks_channels = _signals(
+            keys.tobytes(), self._channels.by_satellite.tobytes()
         )
-        is_measured = np.isfinite(signals.pseudorange_m) | np.isfinite(signals.phase_range_m)
-        rows = (is_measured & (signals.code >= 0)).nonzero()[0]
-        keys, first = np.unique(signal_keys(signals.satellite, signals.code)[rows], return_index=True)
-        keys, rows = keys[:MAX_SIGNALS], rows[first[:MAX_SIGNALS]]
-        signals = SignalRows(*(column[rows] for column in signals))
-
-        # Without its GLONASS channel a signal has no wavelength, and so no phase or Doppler.
-        frequency_hz = self._channels.frequency_hz(signals.satellite, signals.code)
+        pseudorange_m, phase_range_m, rate_mps, cn0_dbhz, lock_s, half_cycle = table.take(rows, 1)
+        # Legacy messages and MSM differ in the whole cycles that they take off the phase.
+        alignment: np.ndarray | int = 0
+        if parts[-1][0] == LEGACY_LEVEL:
+            alignment = rows >= sum(len(part.key) for level, part in parts if level != LEGACY_LEVEL)
+        lock_s[np.isnan(phase_range_m)] = np.nan
+        # Without its GLONASS channel a signal has no wavelength, and so no phase in cycles or Doppler.
         cycles_per_m = frequency_hz / SPEED_OF_LIGHT_MPS
-        phase_cycles = signals.phase_range_m * cycles_per_m
-        lock_s = np.where(np.isnan(phase_cycles), np.nan, signals.lock_s)
         return Epoch(
             self._time_ns,
-            signals.satellite,
-            signals.code,
+            satellite,
+            code,
             frequency_hz,
-            signals.pseudorange_m,
-            phase_cycles,
-            -signals.range_rate_mps * cycles_per_m,
-            np.where(signals.cn0_dbhz > 0, signals.cn0_dbhz, np.nan),
-            # Legacy messages and MSM differ in the whole cycles that they take off the phase.
-            self._locks.lost_lock(self._time_ns, keys, lock_s, alignment=is_legacy[rows]),
-            signals.half_cycle,
+            pseudorange_m,
+            phase_range_m * cycles_per_m,
+            -rate_mps * cycles_per_m,
+            cn0_dbhz,
+            self._locks.lost_lock(self._time_ns, keys, lock_s, alignment),
+            half_cycle > 0,
+            phase_range_m if lacks_channels else None,
         )
+
+
+class _Signals(NamedTuple):
+    rows: np.ndarray
+    key: np.ndarray
+    satellite: np.ndarray
+    code: np.ndarray
+    frequency_hz: np.ndarray
+    lacks_channels: bool
+
+
+@lru_cache(maxsize=16)
+def _signals(keys: bytes, channels: bytes) -> _Signals:
+    """Each signal once and in order. Most instants have those of the one before."""
+    key, rows = np.unique(np.frombuffer(keys, np.int64), return_index=True)
+    key, rows = (column[key != UNUSED][:MAX_SIGNALS] for column in (key, rows))
+    satellite, code = np.divmod(key, CODE_COUNT)
+    frequency_hz = carrier_frequency_hz(satellite, code, np.frombuffer(channels)[satellite])
+    return _Signals(rows, key, satellite, code, frequency_hz, bool(np.isnan(frequency_hz).any()))

@@ -5,6 +5,16 @@ from functools import cache
 import numpy as np
 
 
+class FieldGrid:
+    """Many fields by their first bits and their widths, which are as in `BitReader` and at most 56."""
+
+    def __init__(self, starts: np.ndarray, widths: np.ndarray, end: int) -> None:
+        self.end, self.byte, self.left = end, starts >> 3, starts & 7
+        every = np.zeros_like(starts)  # arrays of one shape combine fastest
+        self.right = every + np.minimum(64 - abs(widths), 63)
+        self.mask = every + np.where(widths < 0, -1, np.left_shift(1, abs(widths)) - 1)
+
+
 class BitReader:
     """Single fields in turn. A negative width marks a field in two's complement."""
 
@@ -39,15 +49,12 @@ class BitReader:
         self.skip(count)
         return np.unpackbits(np.frombuffer(self._payload, np.uint8))[start : self.position]
 
-    def columns(self, count: int, widths: tuple[int, ...]) -> list[np.ndarray]:
-        """Fields sent one after the other, each `count` times over. Floats hold them exactly."""
-        bits = self.flags(count * sum(map(abs, widths))).astype(float)
-        found, start = [], 0
-        for width in widths:
-            end = start + count * abs(width)
-            found.append(bits[start:end].reshape(count, abs(width)).dot(_place_values(width)))
-            start = end
-        return found
+    def grid(self, fields: FieldGrid) -> np.ndarray:
+        """All those fields, as integers. They end the message."""
+        self.skip(fields.end - self.position)
+        # The eight bytes from each byte on.
+        words = np.ndarray((len(self._payload) + 1,), ">i8", self._payload + bytes(8), 0, (1,))
+        return (words.astype(np.int64).take(fields.byte) << fields.left >> fields.right) & fields.mask
 
     def rows(self, count: int, widths: tuple[int, ...]) -> np.ndarray:
         """`count` records of the same fields, as an array (fields, count)."""

@@ -1,21 +1,22 @@
 """Frames, and the way of each message to its decoder."""
 
-from collections import defaultdict
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ...gnss.ephemeris import Ephemeris, LeapSeconds
 from ...gnss.gps_time import BEIDOU_BEHIND_GPS_NS, DAY_NS, MOSCOW_AHEAD_OF_UTC_NS, SECOND_NS, WEEK_NS
-from ...gnss.records import Record, Station
+from ...gnss.records import Record
 from ...gnss.signals import System
 from ..protocol import Protocol, SourceState
-from .assembler import LEGACY_LEVEL, Assembler
+from .assembler import LEGACY_LEVEL
 from .bits import BitReader
 from .crc import passes_crc
 from .dating import STATION, Calendar
 from .ephemerides import EPHEMERIS_MESSAGES, EphemerisMessage
-from .observations import GlonassChannels, LegacyDecoder, SignalRows, decode_msm
-from .station import POSITION_MESSAGES, STATION_MESSAGES, updated_station
+from .glonass_tags import GlonassTags
+from .observations import GlonassChannels, SignalRows, decode_legacy, decode_msm
+from .senders import ObservationMessage, Senders
+from .station import STATION_MESSAGES, updated_station
 
 if TYPE_CHECKING:
     from .ssr import SsrDecoder
@@ -34,7 +35,6 @@ _OBSERVATIONS: dict[int, tuple[System | None, int]] = {
 # The other legacy messages, like MSM1 to MSM3, leave out the whole milliseconds of the range.
 _LEGACY_HAS_L2 = {1002: False, 1004: True, 1010: False, 1012: True}
 _FIRST_FULL_LEVEL = 4
-_MSM_PREFERRED_NS = 31 * SECOND_NS
 _UNKNOWN_DAY = 7
 _SYSTEM_PARAMETERS = 1013
 _SSR_MESSAGES = {*range(1057, 1069), *range(1240, 1246), 4076}
@@ -45,14 +45,14 @@ class Rtcm(Protocol):
     NAME = "RTCM 3"
     SYNC = b"\xd3"
     HEADER_BYTES = 3
-    _station: Station
 
     def __init__(self, source: SourceState) -> None:
         super().__init__(source)
         self._calendar = Calendar(source)
         self._channels = GlonassChannels()
         self._ephemerides: dict[tuple[int, int], tuple[EphemerisMessage, Ephemeris | None]] = {}
-        self._begin_station()
+        self._senders = Senders(source, self._channels)
+        self._glonass_tags = GlonassTags()
 
     def frame_length(self, header: bytes) -> int | None:
         length = header[1] << 8 | header[2]
@@ -79,7 +79,7 @@ class Rtcm(Protocol):
         ]
         self.source.undated += len(waiting) * (self._calendar.now_ns is None)
         self._ephemerides.clear()
-        return [*self._assembler.flush()]
+        return self._senders.flush()
 
     @cached_property
     def _ssr(self) -> "SsrDecoder":
@@ -110,28 +110,33 @@ class Rtcm(Protocol):
         system, level = _OBSERVATIONS[number]
         station_id, tag = reader.read(12), _time_tag(reader, system, level)
         more_follow = bool(reader.read(1))
-        records = self._follow_station(number, station_id)
-        if system == System.BEIDOU and self._assembler.lacks(number, tag[0] - BEIDOU_BEHIND_GPS_NS):
+        assembler, tags = self._senders.current, self._glonass_tags
+        if system == System.BEIDOU and assembler and assembler.lacks(number, tag[0] - BEIDOU_BEHIND_GPS_NS):
             tag = tag[0] - BEIDOU_BEHIND_GPS_NS, WEEK_NS  # some senders write it in GPS time
         parts: list[SignalRows] = []
         if system is not None and is_used:
             if level == LEGACY_LEVEL:
-                parts = self._legacy.decode(reader, system, _LEGACY_HAS_L2[number])
+                parts = decode_legacy(reader, system, _LEGACY_HAS_L2[number], self._channels)
             else:
                 parts = [decode_msm(reader, system, level, self._channels)]
 
         if system == System.GLONASS:
-            time_ns = self._calendar.date_utc(*tag, self._assembler.expects_more)
+            time_ns = self._calendar.date_utc(*tag, bool(assembler and assembler.expects_more))
         else:
             time_ns = self._calendar.date(*tag)
         if time_ns is None:
             self.source.undated += is_used
-            return records
-        if parts and level != LEGACY_LEVEL:
-            self._last_msm_ns[system] = time_ns
-        elif abs(time_ns - self._last_msm_ns[system]) < _MSM_PREFERRED_NS:
-            parts = []  # changing between the two would make every phase jump
-        return [*records, *self._assembler.add(time_ns, number, more_follow, level, parts)]
+            return []
+        late_ns = tags.late_ns
+        if system == System.GLONASS:
+            tags.see_glonass(time_ns, more_follow)
+            time_ns -= tags.late_ns
+        else:
+            tags.see_other(time_ns, more_follow)
+        if tags.late_ns != late_ns:
+            self._senders.retime(System.GLONASS)
+        message = ObservationMessage(number, station_id, time_ns, more_follow, system, level, parts)
+        return self._senders.observe(message)
 
     def _ephemeris(self, message: EphemerisMessage) -> list[Record]:
         if message.channel is not None:
@@ -166,30 +171,8 @@ class Rtcm(Protocol):
 
     def _describe_station(self, number: int, reader: BitReader) -> list[Record]:
         station_id = reader.read(12)
-        is_other = self._station_ids.get(number, station_id) != station_id
-        station = updated_station(Station() if is_other else self._station, number, station_id, reader)
-        records = self._follow_station(number, station_id)
-        is_news, self._station = station != self._station, station
-        return [*records, station] if is_news or number in POSITION_MESSAGES else records
-
-    def _follow_station(self, number: int, station_id: int) -> list[Record]:
-        """Only a change within one message number counts: some senders give each number an id of its own."""
-        records: list[Record] = []
-        if self._station_ids.get(number, station_id) != station_id:
-            records += self._assembler.flush()
-            self._begin_station()
-            if number in _OBSERVATIONS:
-                self._station = Station(station_id=station_id)
-                records.append(self._station)
-        self._station_ids[number] = station_id
-        return records
-
-    def _begin_station(self) -> None:
-        self._station = Station()
-        self._station_ids: dict[int, int] = {}  # by message number
-        self._assembler = Assembler(self.source, self._channels)
-        self._legacy = LegacyDecoder(self._channels)
-        self._last_msm_ns: defaultdict[System | None, int] = defaultdict(int)
+        station = updated_station(self._senders.station(number, station_id), number, station_id, reader)
+        return self._senders.describe(number, station_id, station)
 
 
 def _time_tag(reader: BitReader, system: System | None, level: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Messages 1005 to 1008 and 1033, which each tell a part of what there is to know of a station."""
+"""Messages 1005 to 1008, 1033 and 1230, which each tell a part of what there is to know of a station."""
 
 from dataclasses import replace
 
@@ -6,8 +6,9 @@ from ...gnss.records import Station
 from .bits import BitReader
 
 POSITION_MESSAGES = (1005, 1006)
-STATION_MESSAGES = (*POSITION_MESSAGES, 1007, 1008, 1033)
+STATION_MESSAGES = (*POSITION_MESSAGES, 1007, 1008, 1033, 1230)
 _RADOME_COLUMN = 16
+_BIAS_UNIT_M, _NO_BIAS = 0.02, -(1 << 15)
 
 
 def updated_station(station: Station, number: int, station_id: int, reader: BitReader) -> Station:
@@ -16,13 +17,25 @@ def updated_station(station: Station, number: int, station_id: int, reader: BitR
         # The position is the antenna reference point's already: 1006's height leads down to the marker.
         _, x, _, y, _, z = (reader.read(width) for width in (10, -38, 2, -38, 2, -38))
         position_m = (x / 10_000, y / 10_000, z / 10_000) if x or y or z else None
-        return replace(station, position_ecef_m=position_m, station_id=station_id)
+        return replace(station, position_ecef_m=position_m, station_id=station_id, is_position_fresh=True)
+    station = replace(station, is_position_fresh=False)
+    if number == 1230:
+        return replace(station, glonass_biases_m=_glonass_biases_m(reader))
     station = replace(station, antenna=_antex_name(reader.text()) or station.antenna)
     if number == 1033:
         reader.skip(8)
         _serial_number, receiver = reader.text(), reader.text()
         station = replace(station, receiver=receiver)
     return station
+
+
+def _glonass_biases_m(reader: BitReader) -> tuple[float | None, ...]:
+    """A sender that has aligned its phases says by how much, and nothing is left to add."""
+    is_aligned, _, *is_given = (reader.read(width) for width in (1, 3, 1, 1, 1, 1))
+    counts = [reader.read(-16) if given else _NO_BIAS for given in is_given]
+    return tuple(
+        0.0 if is_aligned else None if count == _NO_BIAS else count * _BIAS_UNIT_M for count in counts
+    )
 
 
 def _antex_name(descriptor: str) -> str:

@@ -98,7 +98,7 @@ def assert_sound_or_refused(protocol, frame):
         return
     for epoch in of_type(records, Epoch):
         assert len(epoch) <= MAX_SIGNALS
-        assert {len(getattr(epoch, name)) for name in list(Epoch.__dataclass_fields__)[1:]} == {len(epoch)}
+        assert {len(getattr(epoch, name)) for name in list(Epoch.__dataclass_fields__)[1:-1]} == {len(epoch)}
         assert (
             (epoch.satellite > 0) & (epoch.satellite < SATELLITE_COUNT) & (epoch.satellite % 64 > 0)
         ).all()

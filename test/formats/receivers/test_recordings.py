@@ -136,7 +136,9 @@ def test_any_host_clock_gives_the_same_dates_once_the_stream_tells(data, name):
 def test_station_is_merged_from_its_messages(data):
     records, _ = decode((data / "rtcm-stromlo/base.rtcm3").read_bytes()[:OPENING_BYTES])
     position_m = (-4467074.3577, 2683011.9038, -3667008.2845)
-    assert of_type(records, Station)[-1] == Station(position_m, 0, "LEIAR25.R3      NONE", "TRIMBLE NETR9")
+    assert of_type(records, Station)[-1] == Station(
+        position_m, 0, "LEIAR25.R3      NONE", "TRIMBLE NETR9", (19.06,) * 4
+    )
 
 
 @pytest.mark.parametrize(("name", "count"), [("novatel-oemv", 46), ("novatel-hiroshima", 30)])
