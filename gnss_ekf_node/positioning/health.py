@@ -13,6 +13,7 @@ class RtkHealth:
     baseline_m: float | None = None
     ratio: float | None = None
     fixed_ambiguities: int = 0
+    warning: str = ""  # what is wrong with corrections that serve all the same
 
     @property
     def reason(self) -> str:

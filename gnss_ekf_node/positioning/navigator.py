@@ -34,7 +34,7 @@ from .health import Health, RtkHealth, StreamHealth
 from .integrity import protected
 from .observations.geometry import Observations
 from .observations.navigation_data import NavigationData, Signals
-from .reasons import Reason, Refusal, refusal_for
+from .reasons import Reason, Refusal, refusal_for, sentence
 from .solution import Solution
 from .solver import Outcome, Solver
 from .standalone.snapshot import FEWEST_SATELLITES
@@ -278,7 +278,12 @@ class Navigator:
             return
         ratio = outcome.solution.ratio if outcome.solution else None
         self.health.rtk = RtkHealth(
-            outcome.refusal, outcome.correction_age_s, outcome.baseline_m, ratio, outcome.fixed_ambiguities
+            outcome.refusal,
+            outcome.correction_age_s,
+            outcome.baseline_m,
+            ratio,
+            outcome.fixed_ambiguities,
+            sentence(outcome.warning),
         )
 
     def _lack_of_input(self, epoch: Epoch, signals: Signals) -> Refusal | None:

@@ -51,6 +51,18 @@ class Reason(Enum):
     BASE_LLH_SWAPPED = "base_llh has latitude and longitude swapped: put the latitude first"
     BASE_LLH_SIGN = "base_llh has a wrong sign: south and west are negative"
     BASE_MISPLACED = "the base is over {:.0f} m from its stated position: correct {}"
+    BASE_HEIGHT_OFF = (
+        "the base's own measurements put it {:.0f} m {} its stated height, and RTK would be off by as much: "
+        "{} needs the height above the ellipsoid, not above the sea"
+    )
+    BASE_POSITION_OFF = (
+        "the base's own measurements put it {:.0f} m from its stated position, and RTK is off by as much: "
+        "check {}"
+    )
+    BASE_UNCONFIRMED = "the base's carriers broke off, and it may be another: waiting for its next position"
+    BASE_MISTIMED = (
+        "the base's {} time tags are {:+d} s off, and those measurements are left out: check its leap seconds"
+    )
     BASE_MOVED = "the base's antenna has moved: put it back, or survey it anew and reset the filter"
     BASE_FAR = "the base is over {:.0f} km away: choose a nearer one"
 

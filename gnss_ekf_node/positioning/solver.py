@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
     correction_age_s: float | None = None
     baseline_m: float | None = None
     fixed_ambiguities: int = 0
+    warning: Refusal | None = None  # what is wrong with corrections that serve all the same
     provider: Provider | None = None
 
 

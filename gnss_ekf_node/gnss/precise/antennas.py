@@ -88,6 +88,11 @@ class SatelliteAntennas:
         )
 
 
+def receiver_antenna(known: dict[str, Antenna], name: str) -> Antenna | None:
+    """By the IGS's rule, an antenna under a radome that has no calibration counts as one without."""
+    return known.get(name) or known.get(f"{name.rpartition(' ')[0]} NONE")
+
+
 def receiver_centres(antenna: Antenna) -> PhaseCentres:
     """By system, with offsets east, north and up from the antenna reference point."""
     offset_m, variation_m = zip(*(_by_band(antenna, system, _ZENITH_DEG) for system in System), strict=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,11 +14,12 @@ from ...gnss.atmosphere import NOMINAL_KLOBUCHAR
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.ephemeris import GlonassEphemeris, Klobuchar, LeapSeconds
 from ...gnss.ephemeris_store import EphemerisStore
-from ...gnss.epoch import Epoch
+from ...gnss.epoch import Epoch, frequency_channel
+from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import Broadcast, Product
 from ...gnss.satellites import SatelliteStates, SatelliteTable
 from ...gnss.shortage import Shortage
-from ...gnss.signals import CODE_COUNT, SATELLITE_COUNT, System, carrier_frequency_hz
+from ...gnss.signals import CODE_COUNT, CODES_PER_BAND, SATELLITE_COUNT, System, carrier_frequency_hz
 
 if TYPE_CHECKING:
     from ...gnss.precise.table import PreciseTable
@@ -43,7 +45,7 @@ class Signals:
     def __len__(self) -> int:
         return len(self.epoch)
 
-    @property
+    @cached_property
     def key(self) -> np.ndarray:
         """One number for each satellite and code."""
         return self.epoch.satellite * CODE_COUNT + self.epoch.code
@@ -95,17 +97,30 @@ class NavigationData:
         """Why there are no orbits, if products were to give them and no ephemeris can."""
         return self.precise.shortage(time_ns) if self.precise and not self.store.span_ns() else None
 
-    def signals(self, epoch: Epoch, wanted: np.ndarray | bool = True) -> Signals:
-        """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN."""
+    def learn_channels(self, epoch: Epoch) -> None:
+        """From a receiver that knows GLONASS's channels: precise orbits do not give them."""
+        rows = indices(np.isnan(self._channel[epoch.satellite]) & (epoch.code < 3 * CODES_PER_BAND))
+        self._channel[epoch.satellite[rows]] = frequency_channel(epoch)[rows]
+
+    def signals(
+        self, epoch: Epoch, wanted: np.ndarray | bool = True, orbits_ns: int | None = None
+    ) -> Signals:
+        """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN.
+
+        With `orbits_ns`, the orbits are those that serve at that time, as a base needs its rover's.
+        """
+        orbits_ns = orbits_ns or epoch.time_ns
         satellite, code = epoch.satellite.astype(np.int64), epoch.code.astype(np.int64)
-        frequency_hz = epoch.frequency_hz
+        frequency_hz, phase_cycles = epoch.frequency_hz, epoch.phase_cycles
         if np.count_nonzero(known := np.isfinite(frequency_hz)) < len(known):
             from_ephemeris_hz = carrier_frequency_hz(satellite, code, self._channel[satellite])
             frequency_hz = np.where(known, frequency_hz, from_ephemeris_hz)
+            if epoch.phase_range_m is not None:
+                phase_cycles = epoch.phase_range_m * (frequency_hz / SPEED_OF_LIGHT_MPS)
         low_m, high_m = _PSEUDORANGE_LIMITS_M
         usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m)
         usable &= abs(frequency_hz - _L_BAND_HZ) < _L_BAND_REACH_HZ
-        rows = indices(usable & wanted & self.table.usable(satellite, epoch.time_ns))
+        rows = indices(usable & wanted & self.table.usable(satellite, orbits_ns))
         key = (satellite * CODE_COUNT + code)[rows]
         order = key.argsort(kind="stable")
         rows = rows[order[first_of_each(key[order])]]
@@ -116,15 +131,16 @@ class NavigationData:
             code,
             frequency_hz[rows],
             pseudorange_m,
-            _within(epoch.phase_cycles[rows], 0.0, _MAX_PHASE_CYCLES),
+            _within(phase_cycles[rows], 0.0, _MAX_PHASE_CYCLES),
             _within(epoch.doppler_hz[rows], 0.0, _MAX_DOPPLER_HZ),
             _within(epoch.cn0_dbhz[rows], _MAX_CN0_DBHZ / 2, _MAX_CN0_DBHZ / 2),
             epoch.lost_lock[rows],
             epoch.half_cycle[rows],
         )
-        return Signals(
-            tidy, self.table.at_transmission(satellite, code, epoch.time_ns, pseudorange_m), self.klobuchar
-        )
+        if orbits_ns != epoch.time_ns:
+            pseudorange_m = pseudorange_m + (orbits_ns - epoch.time_ns) / SECOND_NS * SPEED_OF_LIGHT_MPS
+        states = self.table.at_transmission(satellite, code, orbits_ns, pseudorange_m)
+        return Signals(tidy, states, self.klobuchar)
 
     def _add_product(self, product: Product) -> None:
         if self.precise is None:

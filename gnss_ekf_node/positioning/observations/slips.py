@@ -73,8 +73,8 @@ class SlipDetector:
             true_dt_s = dt_s - code_jump_m / SPEED_OF_LIGHT_MPS
             size_m[rows] = _against_doppler(change_m[:, 0], (now[:, 2] + before[:, 2]) / 2, true_dt_s)
         sound = size_m[rows] == 0
-        rows, limit_m = rows[sound], _GEOMETRY_FREE_M + _IONOSPHERE_MPS * dt_s
-        size_m[rows], suspect[rows] = _between_bands(change_m[sound, 0], epoch.satellite[rows], limit_m)
+        rows = rows[sound]
+        size_m[rows], suspect[rows] = geometry_free_test(change_m[sound, 0], epoch.satellite[rows], dt_s)
 
         fresh = key[tracked & ~(unbroken & (size_m == 0))]
         self._arc[fresh] = self._arc_count + 1 + np.arange(len(fresh))
@@ -101,10 +101,11 @@ def _against_doppler(change_m: np.ndarray, rate_mps: np.ndarray, dt_s: float) ->
     return np.where(abs(excess_m) > limit_m, excess_m, 0.0)
 
 
-def _between_bands(
-    change_m: np.ndarray, satellite: np.ndarray, limit_m: float
+def geometry_free_test(
+    change_m: np.ndarray, satellite: np.ndarray, dt_s: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The geometry-free test: sizes where a satellite's other carriers outvote one, and the undecided."""
+    """The sizes of slips where a satellite's other carriers outvote one, and the undecided."""
+    limit_m = _GEOMETRY_FREE_M + _IONOSPHERE_MPS * dt_s
     size_m, suspect = np.zeros(len(change_m)), np.zeros(len(change_m), bool)
     parted = (abs(change_m[1:] - change_m[:-1]) > limit_m) & (satellite[1:] == satellite[:-1])
     for one in set(satellite[1:][parted].tolist()):

@@ -4,14 +4,13 @@ import logging
 
 import numpy as np
 
-from ...gnss.precise.antennas import PhaseCentres, receiver_centres
+from ...gnss.precise.antennas import PhaseCentres, receiver_antenna, receiver_centres
 from ...gnss.precise.products import antenna_name
 from ...gnss.precise.source import PreciseSource
 from ...gnss.precise.table import PreciseTable
 from ...gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, satellite_name
 
 _log = logging.getLogger(__name__)
-_NO_RADOME = "NONE"
 
 
 class AntennaChoice:
@@ -27,11 +26,10 @@ class AntennaChoice:
         if name == self._name:
             return False
         self._name = name
-        bare = f"{name.rpartition(' ')[0]} {_NO_RADOME}"  # the IGS's rule for a radome with no calibration
-        found = calibrations.receiver_antennas.get(name) or calibrations.receiver_antennas.get(bare)
+        found = receiver_antenna(calibrations.receiver_antennas, name)
         self.receiver = receiver_centres(found) if found else None
         if found and found.name != name:
-            _log.warning("the antenna file lacks the antenna %s: %s is used in its place", name, bare)
+            _log.warning("the antenna file lacks the antenna %s: %s is used in its place", name, found.name)
         elif not found and calibrations.has_antenna_file:
             _log.warning(
                 "%s: the position is of its phase centre, some centimetres above the reference point; "

@@ -1,167 +1,260 @@
-"""The base station: its epochs as they arrive, early or late, and whether they can be used."""
+"""The base station: its epochs as they arrive, early, late or in part, and whether they can be used."""
 
 import logging
 import math
-from bisect import bisect_left
 from collections import deque
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import count_distinct, indices, median
 from ...config.parameters import Config
+from ...gnss.ephemeris import Vector
 from ...gnss.epoch import Epoch
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS, describe
 from ...gnss.records import Station
+from ...gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, System
+from ..observations.geometry import Geometry
 from ..observations.navigation_data import NavigationData, Signals
-from ..observations.slips import SlipDetector
-from ..reasons import Reason, Refusal
-from .base_checks import is_same_receiver, misplacement_m, move_m
-from .corrections import Corrections
+from ..reasons import Reason, Refusal, sentence
+from .base_checks import mistimed_systems
+from .continuity import BaseStep, Continuity, code_change_m, code_clock_m
+from .corrections import Corrections, Residuals
+from .own_epochs import KEPT_EPOCHS, SAME_INSTANT_NS, OwnEpochs
+from .placement import Placement
 
 _log = logging.getLogger(__name__)
-_SAME_INSTANT_NS = SECOND_NS // 50  # receivers let their time tags drift by milliseconds
 _FAR_NS = 300 * SECOND_NS
-_KEPT_EPOCHS = 256
-_OWN_REMEMBERED_NS = 10 * SECOND_NS
-_SAME_POSITION_M = 0.002
-# Pseudoranges alone can be this far off under a strong ionosphere.
-_MISPLACED_M = 50.0
-_MOVED_M = 0.08
-_EARTH_RADIUS_LIMITS_M = 6.34e6, 6.39e6
+_SHORTEST_SILENCE_NS = 5 * SECOND_NS // 2
+_FEWEST_SATELLITES = 4  # fewer cannot tell the base's clock from a slip
+_KEPT_STATIONS = 16
+
+
+class _BaseEpoch(NamedTuple):
+    epoch: Epoch
+    station: Station
+    sent: list[Station]  # those that brought a position, since the epoch before
 
 
 class Base:
     """`update` gives the corrections for each rover epoch, or the reason why there are none."""
 
-    def __init__(self, navigation: NavigationData) -> None:
+    def __init__(self, navigation: NavigationData, config: Config) -> None:
         self.station = Station()  # of the epochs in use
         self.changes = 0  # rises when the ambiguities no longer hold, as with another base
         self._navigation = navigation
-        self._has_warned = False
+        self._placement = Placement(config)
         self._announced = Station()
-        self._latest: Corrections | None = None
-        self._waiting: deque[tuple[Epoch, Station]] = deque(maxlen=_KEPT_EPOCHS)
+        self._sent: deque[Station] = deque(maxlen=_KEPT_STATIONS)  # since the latest epoch came
+        self._unheard: deque[Station] = deque(maxlen=_KEPT_STATIONS)  # since the latest one was used
+        self._waiting: deque[_BaseEpoch] = deque(maxlen=KEPT_EPOCHS)
+        self._warned_systems: set[int] = set()
         self.reset()
 
     def reset(self) -> None:
         self.age_s: float | None = None
-        self._rover: deque[Epoch] = deque(maxlen=_KEPT_EPOCHS)
+        self._own = OwnEpochs()
         self._heard_ns: int | None = None
-        self._used_ns = self._own_ns = 0
-        self._was_own: bool | None = None
+        self._used_ns = self._interval_ns = self._mistimed_ns = 0
+        self._mistimed: Refusal | None = None
+        self._orbits: object = None
+        self._placement.reset()
         self._begin()
+
+    @property
+    def warning(self) -> Refusal | None:
+        """What is wrong with corrections that serve all the same."""
+        is_recent = self._used_ns - self._mistimed_ns < 4 * _SHORTEST_SILENCE_NS
+        return self._placement.warning or (self._mistimed if is_recent else None)
 
     def add(self, record: Epoch | Station) -> None:
         if isinstance(record, Station):
             self._announced = record
+            if record.is_position_fresh:
+                self._sent.append(record)
         else:
-            self._waiting.append((record, self._announced))
+            self._waiting.append(_BaseEpoch(record, self._announced, list(self._sent)))
+            self._sent.clear()
 
     def update(self, rover: Signals, config: Config) -> Corrections | Refusal:
         now_ns = rover.epoch.time_ns
-        self._rover.append(rover.epoch)
-        for epoch, station in self._due(now_ns):
-            self._take(epoch, station, now_ns, config)
+        oldest_ns = now_ns - round(config.max_correction_age_s * SECOND_NS) - SAME_INSTANT_NS
+        self._own.add(rover)
+        self._follow_orbits(rover, oldest_ns)
+        for arrival in self._due(now_ns) if self._waiting else ():
+            self._take(arrival, rover, oldest_ns)
         self.age_s = None if self._heard_ns is None else max(now_ns - self._heard_ns, 0) / SECOND_NS
-        refusal = self._obstacle(now_ns, config)
-        if refusal and now_ns - self._own_ns < _OWN_REMEMBERED_NS:
-            return Reason.BASE_IS_ROVER()
-        if refusal or self._latest is None:
-            return refusal or Reason.NO_BASE_POSITION()
-        if _has_other_orbits(self._latest, rover):
-            signals, site = self._latest.geometry.signals, self._latest.geometry.site
-            self._latest = Corrections.of(signals.epoch, self._latest.slips, site, self._navigation, now_ns)
-        return self._latest
+        refusal, latest = self._obstacle(oldest_ns, config), self._latest
+        if refusal or latest is None:
+            return (
+                Reason.BASE_IS_ROVER() if self._is_only_own(oldest_ns) else refusal or Reason.NO_BASE_EPOCHS()
+            )
+        if self._first_ns < oldest_ns:
+            latest = self._keep(latest.select(indices(latest.time_ns >= oldest_ns)))
+        return latest
 
     def _begin(self) -> None:
         self.changes += 1
-        self._detector = SlipDetector()
-        self._latest = None
-        self._moved_m = np.zeros(3)
-        self._misplaced_m = 0.0
+        self._site = self._placement.site
+        self._continuity = Continuity()
+        self._latest: Corrections | None = None
+        self._first_ns = 0  # of its oldest row
+        self._is_clock_guessed = False
 
-    def _due(self, now_ns: int) -> list[tuple[Epoch, Station]]:
+    def _keep(self, corrections: Corrections) -> Corrections:
+        self._latest, self._first_ns = corrections, int(corrections.time_ns.min(initial=self._used_ns))
+        return corrections
+
+    def _follow_orbits(self, rover: Signals, oldest_ns: int) -> None:
+        orbits = rover.epoch.satellite.tobytes(), rover.satellites.revision.tobytes(), rover.klobuchar
+        if orbits == self._orbits or (latest := self._latest) is None or self._first_ns < oldest_ns - _FAR_NS:
+            return
+        if self._used_ns < oldest_ns:
+            return
+        self._orbits, base = orbits, latest.signals
+        same_satellite = base.epoch.satellite[:, None] == rover.epoch.satellite
+        is_other = same_satellite & (base.satellites.revision[:, None] != rover.satellites.revision)
+        if np.count_nonzero(is_other) or base.klobuchar != rover.klobuchar:
+            remodelled = self._keep(latest.remodelled(self._navigation, rover.epoch.time_ns))
+            self._continuity.remodel(latest.residuals, remodelled.residuals)
+
+    def _due(self, now_ns: int) -> list[_BaseEpoch]:
         """The waiting epochs that are not ahead of the rover's. Those of another time altogether are lost."""
         waiting, due = list(self._waiting), []
         self._waiting.clear()
-        for entry in waiting:
-            ahead_ns = entry[0].time_ns - now_ns
-            if abs(ahead_ns) > _FAR_NS + _SAME_INSTANT_NS:
+        for arrival in waiting:
+            ahead_ns = arrival.epoch.time_ns - now_ns
+            if abs(ahead_ns) > _FAR_NS + SAME_INSTANT_NS:
                 if now_ns - self._used_ns > _FAR_NS:
-                    self._heard_ns = entry[0].time_ns
-            elif ahead_ns > _SAME_INSTANT_NS:
-                self._waiting.append(entry)
+                    self._heard_ns = arrival.epoch.time_ns
+            elif ahead_ns > SAME_INSTANT_NS:
+                self._waiting.append(arrival)
             else:
-                due.append(entry)
+                due.append(arrival)
         return due
 
-    def _take(self, epoch: Epoch, station: Station, now_ns: int, config: Config) -> None:
-        usable = self._navigation.signals(replace(epoch, time_ns=now_ns)).epoch
-        epoch = replace(usable, time_ns=epoch.time_ns)
-        if not self._is_another_receivers(epoch, now_ns, config) or epoch.time_ns <= self._used_ns:
+    def _take(self, arrival: _BaseEpoch, rover: Signals, oldest_ns: int) -> None:
+        epoch, station, placement = arrival.epoch, arrival.station, self._placement
+        self._unheard.extend(arrival.sent)
+        if epoch.phase_range_m is not None:
+            self._navigation.learn_channels(rover.epoch)
+        signals = self._navigation.signals(epoch, orbits_ns=rover.epoch.time_ns)
+        others = self._own.without(signals, is_stale=epoch.time_ns < oldest_ns)
+        if others is None or (epoch.time_ns <= self._used_ns and not len(others := self._newer(others))):
             return
-        self._heard_ns = self._used_ns = epoch.time_ns
-        if _is_another(self.station, station):
-            if not self._has_warned:
-                _log.warning("the base station has changed at %s: RTK starts afresh", describe(epoch.time_ns))
-            self._has_warned = True
+        residuals = step = None
+        if self._site and len(others):
+            residuals = self._on_time(others, self._site)
+            if residuals is None or self._is_too_small(residuals):
+                return
+            step = self._continuity.follow(residuals, self._before)
+            placement.see(residuals, step, self._silence_ns(epoch.time_ns))
+        if epoch.time_ns > self._used_ns:
+            step_ns, self._used_ns = epoch.time_ns - self._used_ns, epoch.time_ns
+            if step_ns > 2 * SAME_INSTANT_NS:
+                self._interval_ns = min(step_ns, self._interval_ns or step_ns)
+        self._heard_ns, self.station = self._used_ns, station
+        placement.hear(station, self._positions_sent(station), self._used_ns)
+        if placement.site is not self._site:
             self._begin()
-        self.station = station
-        slips = self._detector.check(epoch)
-        position_m = config.base_position_ecef_m or station.position_ecef_m
-        low_m, high_m = _EARTH_RADIUS_LIMITS_M
-        if position_m is None or not low_m < math.hypot(*position_m) < high_m:
-            self._latest = None
-            return
-        before = self._latest
-        site = before.geometry.site if before else Site.at(np.array(position_m))
-        self._latest = Corrections.of(epoch, slips, site, self._navigation, now_ns)
-        self._misplaced_m = misplacement_m(self._latest)
-        if before:
-            self._moved_m += move_m(before, self._latest)
+            residuals = self._on_time(others, self._site) if self._site and len(others) else None
+            if residuals:
+                step = self._continuity.follow(residuals, None)
+                placement.see(residuals, step._replace(is_broken=False), 0)
+        if residuals and step:
+            self._join(residuals, step, oldest_ns)
 
-    def _is_another_receivers(self, epoch: Epoch, now_ns: int, config: Config) -> bool:
-        """An epoch that the rover has no match for goes by the last one that could be compared."""
-        after = bisect_left(self._rover, epoch.time_ns, hi=len(self._rover) - 1, key=lambda one: one.time_ns)
-        neighbours = self._rover[max(after - 1, 0)], self._rover[after]
-        rover = min(neighbours, key=lambda one: abs(one.time_ns - epoch.time_ns))
-        if abs(rover.time_ns - epoch.time_ns) <= _SAME_INSTANT_NS:
-            self._was_own = is_same_receiver(rover, epoch)
-        elif self._was_own is None and epoch.time_ns < self._rover[0].time_ns:
-            # It could not be checked, and fresher ones are on their way. A stale one only tells its age.
-            return _is_stale(epoch.time_ns, now_ns, config)
-        if self._was_own:
-            self._own_ns = now_ns
-        return not self._was_own
+    @property
+    def _before(self) -> Residuals | None:
+        return self._latest.residuals if self._latest and len(self._latest.time_ns) else None
 
-    def _obstacle(self, now_ns: int, config: Config) -> Refusal | None:
+    def _positions_sent(self, station: Station) -> list[Vector]:
+        sent = [one.position_ecef_m for one in self._unheard if one.station_id == station.station_id]
+        self._unheard.clear()
+        return list(filter(None, sent))
+
+    def _silence_ns(self, time_ns: int) -> int:
+        step_ns = time_ns - self._used_ns
+        is_silence = self._latest and step_ns > max(_SHORTEST_SILENCE_NS, 2.5 * self._interval_ns)
+        return step_ns if is_silence else 0
+
+    def _newer(self, signals: Signals) -> Signals:
+        """Of an epoch that others have overtaken, the systems of which nothing as late has come."""
+        if self._latest is None or self._used_ns - signals.epoch.time_ns > 2 * _SHORTEST_SILENCE_NS:
+            return signals.select(np.zeros(0, int))
+        covered = self._latest.residuals.satellite[self._latest.time_ns >= signals.epoch.time_ns]
+        return signals.select(
+            indices(~_of_systems(signals.epoch.satellite, covered // SATELLITES_PER_SYSTEM))
+        )
+
+    def _on_time(self, signals: Signals, site: Site) -> Residuals | None:
+        """Less the systems whose time tags are wrong."""
+        residuals = Residuals.of(Geometry.of(signals, site))
+        if not (late_s := mistimed_systems(residuals)):
+            return residuals
+        self._mistimed_ns = signals.epoch.time_ns
+        for system, seconds in late_s.items():
+            self._mistimed = Reason.BASE_MISTIMED(SYSTEM_NAMES[system], seconds)
+            if system not in self._warned_systems:
+                self._warned_systems.add(system)
+                _log.warning("%s", sentence(self._mistimed))
+        sound = residuals.select(indices(~_of_systems(residuals.satellite, np.array(list(late_s)))))
+        return sound if count_distinct(sound.satellite) >= _FEWEST_SATELLITES else None
+
+    def _is_too_small(self, residuals: Residuals) -> bool:
+        count, before = count_distinct(residuals.satellite), self._before
+        if count >= _FEWEST_SATELLITES or before is None:
+            return False
+        return count < count_distinct(before.satellite)
+
+    def _join(self, residuals: Residuals, step: BaseStep, oldest_ns: int) -> None:
+        """Each system's latest corrections serve, as do those of a system that has lost a message."""
+        epoch, older, before = residuals.geometry.signals.epoch, self._latest, self._before
+        fresh = Corrections(residuals, np.full(len(epoch), epoch.time_ns), step.arcs)
+        if self._is_clock_guessed and np.count_nonzero(step.arcs.slip_m) >= 3:
+            # The systems have met in one epoch, and the guess of their clocks' difference has shown.
+            self.changes, self._is_clock_guessed = self.changes + 1, False
+        if older and before and not step.has_moved and len(rows := _lacking(older, fresh, oldest_ns)):
+            change_m, carrier_clock_m = code_change_m(residuals, before), step.carrier_clock_m
+            if np.count_nonzero(np.isfinite(change_m)):
+                clock_m = code_clock_m(change_m, carrier_clock_m)
+            else:
+                clock_m = carrier_clock_m = median(residuals.code_m) - median(before.code_m)
+                self._is_clock_guessed = True
+            if not math.isnan(carrier_clock_m) or not np.count_nonzero(step.arcs.arc):
+                fresh = fresh.filled_in(older.select(rows), clock_m, carrier_clock_m)
+        self._keep(fresh)
+
+    def _is_only_own(self, oldest_ns: int) -> bool:
+        return self._own.are_coming and self._used_ns < oldest_ns
+
+    def _obstacle(self, oldest_ns: int, config: Config) -> Refusal | None:
+        if self._mistimed and self._used_ns < oldest_ns < self._mistimed_ns:
+            return self._mistimed
         if self._heard_ns is None:
             return Reason.BASE_AHEAD() if self._waiting else Reason.NO_BASE_EPOCHS()
         if self._heard_ns != self._used_ns:
             return Reason.BASE_OF_ANOTHER_TIME(describe(self._heard_ns))
-        if _is_stale(self._used_ns, now_ns, config):
+        if self._used_ns < oldest_ns:
             return Reason.BASE_STALE(config.max_correction_age_s)
-        if self._latest is None:
-            return Reason.NO_BASE_POSITION()
-        if self._misplaced_m > _MISPLACED_M:
-            typed = "base_ecef" if config.base_ecef else "base_llh" if config.base_llh else ""
-            return Reason.BASE_MISPLACED(_MISPLACED_M, typed or "the position that it sends")
-        return Reason.BASE_MOVED() if np.linalg.norm(self._moved_m) > _MOVED_M else None
+        if refusal := self._placement.refusal:
+            return refusal
+        return None if self._latest else Reason.FEW_COMMON_SIGNALS()
 
 
-def _is_stale(time_ns: int, now_ns: int, config: Config) -> bool:
-    return now_ns - time_ns > config.max_correction_age_s * SECOND_NS + _SAME_INSTANT_NS
+def _of_systems(satellite: np.ndarray, systems: np.ndarray) -> np.ndarray:
+    wanted = np.zeros(len(System), bool)
+    wanted[systems] = True
+    return wanted[satellite // SATELLITES_PER_SYSTEM]
 
 
-def _is_another(old: Station, new: Station) -> bool:
-    if None not in (old.station_id, new.station_id) and old.station_id != new.station_id:
-        return True
-    if old.position_ecef_m is None or new.position_ecef_m is None:
-        return False
-    return math.dist(old.position_ecef_m, new.position_ecef_m) > _SAME_POSITION_M
-
-
-def _has_other_orbits(corrections: Corrections, rover: Signals) -> bool:
-    same_satellite = corrections.geometry.signals.epoch.satellite[:, None] == rover.epoch.satellite
-    return bool((same_satellite & (corrections.revision[:, None] != rover.satellites.revision)).any())
+def _lacking(older: Corrections, fresh: Corrections, oldest_ns: int) -> np.ndarray:
+    """The older rows that are missing where a system has lost more than its tracking would."""
+    key, old_key = fresh.signals.key, older.signals.key
+    if key.tobytes() == old_key.tobytes():
+        return key[:0]
+    missing = (key.take(key.searchsorted(old_key), mode="clip") != old_key) & (older.time_ns >= oldest_ns)
+    system = older.residuals.satellite // SATELLITES_PER_SYSTEM
+    lost, had = np.bincount(system, missing), np.bincount(system)
+    return indices(missing & ((4 * lost >= had) & (lost > 3) | (lost == had))[system])

@@ -1,81 +1,112 @@
-"""Whether a base is what it claims to be: another receiver, at rest, at the stated position."""
+"""What one epoch shows of a base: whether it is another receiver, is on time, and where it stands."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import median
-from ...gnss.constants import SPEED_OF_LIGHT_MPS
-from ...gnss.epoch import Epoch
-from ...gnss.gps_time import SECOND_NS
+from ...arrays import count_distinct, distinct, first_of_each, indices, inverse, median
+from ...gnss.atmosphere import ionosphere_obliquity
 from ...gnss.signals import SATELLITES_PER_SYSTEM
-from .corrections import Corrections
+from ..observations.geometry import Geometry
+from ..observations.navigation_data import Signals
+from ..observations.selection import bias_group
+from .corrections import Residuals
 from .pairing import pair
 
+FEWEST_SATELLITES = 6
 # RTCM rounds a pseudorange to 2 cm. Two receivers differ by more, even on one antenna.
 _SAME_RECEIVER_M = 0.012
-_MIN_SATELLITES = 6
 _LOWEST_SINE = 0.25
-# Over a longer step, the satellites' clocks and the atmosphere hide a move.
-_LONGEST_STEP_S = 5.5
-_SIGNIFICANT_SIGMAS = 12.0
-_CARRIER_CHANGE_SIGMA_M = 0.003
-_CODE_CHANGE_SIGMA_M = 0.4
+_WIDEST_SPREAD_M = 150.0  # of sound pseudoranges, with the biases between systems
+_MISTIMED_LEFT_M = 30.0
+_CODE_SIGMA_M = 1.5
+_IONOSPHERE_SIGMA_M = 5.0  # what the broadcast model may miss at the zenith
 
 
-def is_same_receiver(rover: Epoch, base: Epoch) -> bool:
-    """Whether two epochs of one instant hold the same pseudoranges, but for a shift of the clock."""
-    rows, base_rows = pair(rover, base)
-    if len(rows) < _MIN_SATELLITES:
-        return False
-    difference_m = rover.pseudorange_m[rows] - base.pseudorange_m[base_rows]
-    # A receiver moves its RTCM to the whole second, each range at its own rate.
-    rate_mps = np.nan_to_num(rover.doppler_hz[rows] * SPEED_OF_LIGHT_MPS / rover.frequency_hz[rows])
+class Offset(NamedTuple):
+    ecef_m: np.ndarray
+    sigma_m: float  # in three dimensions
+
+    @property
+    def length_m(self) -> float:
+        return float(self.ecef_m @ self.ecef_m) ** 0.5
+
+
+def is_same_receiver(rover: Signals, base: Signals) -> bool | None:
+    """Whether two epochs of one instant hold the same pseudoranges but for the clock; None if too few."""
+    rows, base_rows, _ = pair(rover, base)
+    if len(rows) < FEWEST_SATELLITES:
+        return None
+    difference_m = rover.epoch.pseudorange_m[rows] - base.epoch.pseudorange_m[base_rows]
     difference_m -= median(difference_m)
-    rate_mps -= rate_mps.mean()
-    difference_m -= rate_mps * (rate_mps @ difference_m) / max(rate_mps @ rate_mps, 1.0)
+    # A receiver moves its RTCM to the whole second, each range at its own rate.
+    rate_mps = (rover.epoch.doppler_hz * rover.wavelength_m)[rows]
+    rate_mps[np.isnan(rate_mps)] = 0.0
+    rate_mps -= rate_mps.sum() / len(rows)
+    difference_m -= rate_mps * (rate_mps @ difference_m / max(rate_mps @ rate_mps, 1.0))
     return median(abs(difference_m - median(difference_m))) < _SAME_RECEIVER_M
 
 
-def misplacement_m(corrections: Corrections) -> float:
-    """How far from the stated position the base's own pseudoranges surely put it."""
-    rows = _one_for_each_satellite(corrections, np.isfinite(corrections.code_m))
-    system = corrections.geometry.signals.epoch.satellite[rows] // SATELLITES_PER_SYSTEM
-    clocks = system[:, None] == np.unique(system)
-    offset_m, sigma_m = _fit(corrections.geometry.direction[rows], clocks, corrections.code_m[rows], 1.0)
-    return max(float(np.linalg.norm(offset_m)) - 3 * sigma_m, 0.0)
+def mistimed_systems(residuals: Residuals) -> dict[int, int]:
+    """By system, the whole seconds by which its time tags are late: its ranges are off by their rates."""
+    code_m = residuals.code_m
+    if code_m.max() - code_m.min() < _WIDEST_SPREAD_M:
+        return {}
+    geometry, found = residuals.geometry, {}
+    rate_mps = (geometry.signals.satellites.velocity_ecef_mps * geometry.direction).sum(axis=1)
+    system, first = residuals.satellite // SATELLITES_PER_SYSTEM, first_of_each(residuals.satellite)
+    for one in distinct(system).tolist():
+        if len(rows := indices(first & (system == one))) < 3:
+            continue
+        spread_m, spread_mps = (column[rows] - column[rows].mean() for column in (code_m, rate_mps))
+        late_s = round(-(spread_m @ spread_mps) / max(spread_mps @ spread_mps, 1.0))
+        left_m = (spread_m + late_s * spread_mps).std()
+        if late_s and left_m < min(_MISTIMED_LEFT_M * abs(late_s), spread_m.std() / 10):
+            found[one] = late_s
+    return found
 
 
-def move_m(before: Corrections, now: Corrections) -> np.ndarray:
-    """The base antenna's displacement between two epochs; zero unless it is beyond doubt."""
-    if not len(before.arc) or now.time_ns - before.time_ns > _LONGEST_STEP_S * SECOND_NS:
-        return np.zeros(3)
-    old_key, key = before.geometry.signals.key, now.geometry.signals.key
-    old = old_key.searchsorted(key).clip(max=len(old_key) - 1)
-    same = (key == old_key[old]) & (now.revision == before.revision[old])
-    rows = _one_for_each_satellite(now, same & (now.arc > 0) & (now.arc == before.arc[old]))
-    change_m, least_sigma_m = now.carrier_m - before.carrier_m[old], _CARRIER_CHANGE_SIGMA_M
-    if len(rows) < _MIN_SATELLITES:  # a virtual base that is moved may begin all its carriers anew
-        rows = _one_for_each_satellite(now, same)
-        change_m, least_sigma_m = now.code_m - before.code_m[old], _CODE_CHANGE_SIGMA_M
-    offset_m, sigma_m = _fit(now.geometry.direction[rows], np.ones(len(rows)), change_m[rows], least_sigma_m)
-    return offset_m if np.linalg.norm(offset_m) > _SIGNIFICANT_SIGMAS * sigma_m else np.zeros(3)
+def surveyed_offset(residuals: Residuals) -> Offset | None:
+    """From the site to where the base's own pseudoranges put it.
+
+    The ionosphere's error is estimated too, since it would pass for height. One band can hardly tell
+    the two apart, and the sigma then says so.
+    """
+    geometry = residuals.geometry
+    rows = indices(geometry.sin_elevation > _LOWEST_SINE)
+    satellite, group = residuals.satellite[rows], bias_group(geometry.signals)[rows]
+    satellites, groups = count_distinct(satellite), distinct(group)
+    if satellites - count_distinct(satellite // SATELLITES_PER_SYSTEM) < FEWEST_SATELLITES - 1:
+        return None
+    ionosphere = (geometry.dispersion * ionosphere_obliquity(geometry.elevation_rad))[rows]
+    # A satellite's signals share most of their errors.
+    least_sigma_m = _CODE_SIGMA_M * (len(rows) / satellites) ** 0.5
+    others = np.column_stack([group[:, None] == groups, ionosphere])
+    weight = (least_sigma_m / _IONOSPHERE_SIGMA_M) ** 2
+    return fit_offset(geometry.direction[rows], others, residuals.code_m[rows], least_sigma_m, weight)[0]
 
 
-def _one_for_each_satellite(corrections: Corrections, usable: np.ndarray) -> np.ndarray:
-    rows = np.flatnonzero(usable & (corrections.geometry.sin_elevation > _LOWEST_SINE))
-    return rows[np.unique(corrections.geometry.signals.epoch.satellite[rows], return_index=True)[1]]
+def one_for_each_satellite(geometry: Geometry, usable: np.ndarray) -> np.ndarray:
+    rows = indices(usable & (geometry.sin_elevation > _LOWEST_SINE))
+    return rows[first_of_each(geometry.signals.epoch.satellite[rows])]
 
 
-def _fit(
-    direction: np.ndarray, clocks: np.ndarray, residual_m: np.ndarray, least_sigma_m: float
-) -> tuple[np.ndarray, float]:
-    """The offset that explains range residuals, and its sigma in three dimensions by what is left."""
-    H = np.column_stack([-direction, clocks])
-    freedom = H.shape[0] - H.shape[1]
-    if freedom < _MIN_SATELLITES - 4:
-        return np.zeros(3), 0.0
-    residual_m = residual_m - median(residual_m)
-    cofactor = np.linalg.inv(H.T @ H + 1e-9 * np.eye(H.shape[1]))
+def fit_offset(
+    direction: np.ndarray,
+    others: np.ndarray,
+    residual_m: np.ndarray,
+    least_sigma_m: float,
+    last_weight: float = 0.0,
+) -> tuple[Offset, np.ndarray]:
+    """The offset that explains range residuals, with a sigma by what is left, and what is left.
+
+    `others` are the partials of the other unknowns, and `last_weight` holds the last of them near zero.
+    """
+    H = np.column_stack([-direction, others])
+    normal = H.T @ H + 1e-9 * np.eye(H.shape[1])
+    normal[-1, -1] += last_weight
+    cofactor, residual_m = inverse(normal), residual_m - median(residual_m)
     estimate = cofactor @ (H.T @ residual_m)
     left_m = residual_m - H @ estimate
-    variance_m2 = max(left_m @ left_m / freedom, least_sigma_m**2)
-    return estimate[:3], float(np.sqrt(variance_m2 * cofactor.diagonal()[:3].sum()))
+    variance_m2 = max(left_m @ left_m / max(H.shape[0] - H.shape[1], 1), least_sigma_m**2)
+    return Offset(estimate[:3], abs(variance_m2 * cofactor.diagonal()[:3].sum()) ** 0.5), left_m

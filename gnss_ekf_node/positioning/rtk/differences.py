@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...arrays import median
+from ...arrays import indices, median
+from ...config.parameters import Config
 from ...gnss.atmosphere import saastamoinen_zenith_m
+from ...gnss.epoch import frequency_channel
+from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import Product, Station
 from ..observations.geometry import Geometry
 from ..observations.selection import bias_group
 from ..observations.slips import Slips
-from .corrections import Corrections, residuals_m
-from .pairing import frequency_channel, pair, pair_key
+from .corrections import Corrections
+from .pairing import SignalPairs, pair
+
+if TYPE_CHECKING:
+    from .antenna_models import AntennaModels
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,61 +56,119 @@ class Differences:
         return math.dist(self.geometry.site.position_ecef_m.tolist(), self.base.site.position_ecef_m.tolist())
 
 
+class _Layout(NamedTuple):
+    """What stays the same while both receivers track the same signals above the mask."""
+
+    pairs: SignalPairs  # of which these are the visible ones
+    visible: bytes
+    rows: np.ndarray
+    base_rows: np.ndarray
+    key: np.ndarray
+    wavelength_m: np.ndarray
+    channel: np.ndarray
+    clock_rows: np.ndarray  # those whose codes give the rover's clock
+
+
 class Differencer:
-    def __init__(self) -> None:
-        self._rover = Station()
-        self._corrections_ns = 0
+    def __init__(self, config: Config) -> None:
+        self._rover, self._antenna_type = Station(), config.antenna_type
+        self._antennas: AntennaModels | None = None
+        self._layout: _Layout | None = None
+        self._slips_ns = 0  # of the corrections whose slips have been passed on
+        self._is_one_model = False
 
     def add(self, record: Station | Product) -> None:
         if isinstance(record, Station):
             self._rover = record
+            return
+        # Only now, so that a run without products pays nothing for them.
+        from ...gnss.precise.products import Antennas
+        from .antenna_models import AntennaModels
 
-    def of(
-        self, rover: Geometry, slips: Slips, base: Corrections, station: Station, mask_rad: float
-    ) -> Differences:
+        if isinstance(record, Antennas):
+            self._antennas = self._antennas or AntennaModels()
+            self._antennas.add(record)
+
+    def follow(self, base: Station) -> bool:
+        """Take what is known of the base. True if the ambiguities no longer hold, as with other antennas."""
+        self._is_one_model = _is_one_model(self._rover.receiver, base.receiver)
+        rover_antenna = self._antenna_type or self._rover.antenna
+        return self._antennas is not None and self._antennas.mount(rover_antenna, base.antenna)
+
+    def of(self, rover: Geometry, slips: Slips, base: Corrections, mask_rad: float) -> Differences:
         """`rover` and `slips` are of all the rover's signals."""
-        epoch, base_epoch = rover.signals.epoch, base.geometry.signals.epoch
-        is_new, self._corrections_ns = base.time_ns != self._corrections_ns, base.time_ns
-        rows, base_rows = pair(epoch, base_epoch)
-        visible = (rover.elevation_rad[rows] >= mask_rad) & (base.geometry.elevation_rad[base_rows] > 0)
-        rows, base_rows = rows[visible], base_rows[visible]
-        key = pair_key(epoch.satellite[rows], epoch.code[rows], base_epoch.code[base_rows])
-        order = key.argsort()
-        rows, base_rows = rows[order], base_rows[order]
+        base_geometry, time_ns = base.residuals.geometry, rover.signals.epoch.time_ns
+        layout = self._lay_out(rover, base_geometry, mask_rad)
+        rows, base_rows = layout.rows, layout.base_rows
         geometry = rover.select(rows, in_order=False)
-        code_m, carrier_m = residuals_m(geometry)
-        arc, base_arc, group = slips.arc[rows], base.arc[base_rows], bias_group(geometry.signals)
+        epoch = geometry.signals.epoch
+        own_code_m = epoch.pseudorange_m - geometry.pseudorange_m
+        code_m = own_code_m - base.residuals.code_m[base_rows]
+        carrier_m = epoch.phase_cycles * layout.wavelength_m - geometry.carrier_m
+        carrier_m -= base.residuals.carrier_m[base_rows]
+        if self._antennas:
+            antennas_m = self._antennas.range_m(geometry, base_geometry, base_rows)
+            code_m, carrier_m = code_m - antennas_m, carrier_m - antennas_m
+        slip_m, suspect = slips.size_m[rows], slips.suspect[rows]
+        if base.signals.epoch.time_ns != self._slips_ns:
+            self._slips_ns = base.signals.epoch.time_ns
+            slip_m, suspect = slip_m - base.arcs.slip_m[base_rows], suspect | base.arcs.suspect[base_rows]
+        arc, base_arc, site = slips.arc[rows], base.arcs.arc[base_rows], rover.site
+        # The site's height is only a rough one, and each metre of it is a millimetre of delay.
+        lapse = _troposphere_lapse_pm(round(site.height_m, -1), round(site.latitude_rad, 1))
         return Differences(
             geometry=geometry,
-            base=base.geometry,
+            base=base_geometry,
             base_rows=base_rows,
-            key=key[order],
-            wavelength_m=geometry.signals.wavelength_m,
-            channel=frequency_channel(geometry.signals.epoch),
-            by_position=_troposphere_gradient(geometry) - geometry.direction,
-            code_m=code_m - base.code_m[base_rows],
-            carrier_m=carrier_m - base.carrier_m[base_rows],
-            arc=np.where((arc > 0) & (base_arc > 0), (arc << 31) + base_arc, 0),
-            half_cycle=geometry.signals.epoch.half_cycle | base_epoch.half_cycle[base_rows],
-            slip_m=slips.size_m[rows] - is_new * base.slips.size_m[base_rows],
-            suspect=slips.suspect[rows] | (base.slips.suspect[base_rows] & is_new),
-            age_s=np.full(len(rows), abs(epoch.time_ns - base.time_ns) / SECOND_NS),
-            is_one_model=_is_one_model(self._rover, station),
-            clock_bias_m=median(code_m[group == min(group.tolist(), default=0)]),
+            key=layout.key,
+            wavelength_m=layout.wavelength_m,
+            channel=layout.channel,
+            by_position=geometry.troposphere_m[:, None] * (lapse * site.rot_enu_from_ecef[2])
+            - geometry.direction,
+            code_m=code_m,
+            carrier_m=carrier_m,
+            arc=((arc << 31) + base_arc) * (arc * base_arc > 0),
+            half_cycle=epoch.half_cycle | base.signals.epoch.half_cycle[base_rows],
+            slip_m=slip_m,
+            suspect=suspect,
+            age_s=abs(time_ns - base.time_ns[base_rows]) / SECOND_NS,
+            is_one_model=self._is_one_model,
+            clock_bias_m=median(own_code_m[layout.clock_rows]),
             clock_jump_m=slips.code_jump_m,
         )
 
+    def _lay_out(self, rover: Geometry, base: Geometry, mask_rad: float) -> _Layout:
+        pairs, layout = pair(rover.signals, base.signals), self._layout
+        visible = (rover.elevation_rad[pairs.rows] >= mask_rad) & (base.elevation_rad[pairs.base_rows] > 0)
+        if layout is None or layout.pairs is not pairs or layout.visible != visible.tobytes():
+            rows, base_rows, key = (column[visible] for column in pairs)
+            signals = rover.signals
+            group = bias_group(signals)[rows]
+            layout = self._layout = _Layout(
+                pairs,
+                visible.tobytes(),
+                rows,
+                base_rows,
+                key,
+                signals.wavelength_m[rows],
+                frequency_channel(signals.epoch)[rows],
+                indices(group == min(group.tolist(), default=0)),
+            )
+        return layout
 
-def _is_one_model(rover: Station, base: Station) -> bool:
+
+@lru_cache(maxsize=4)
+def _is_one_model(rover_receiver: str, base_receiver: str) -> bool:
     """A name needs a maker and a model: converters write "Unknown", or the maker alone."""
-    name = rover.receiver.upper().split()
-    return len(name) > 1 and name == base.receiver.upper().split()
+    name = rover_receiver.upper().split()
+    return len(name) > 1 and name == base_receiver.upper().split()
 
 
-def _troposphere_gradient(geometry: Geometry) -> np.ndarray:
-    """The site's height is only a rough one, and each metre of it is a millimetre of delay."""
-    site = geometry.site
+@lru_cache(maxsize=4)
+def _troposphere_lapse_pm(height_m: float, latitude_rad: float) -> float:
+    """The delay's relative change for each metre of height."""
     above, here = (
-        sum(saastamoinen_zenith_m(replace(site, height_m=site.height_m + up_m))) for up_m in (1, 0)
+        sum(saastamoinen_zenith_m(Site(np.zeros(3), latitude_rad, 0.0, height_m + up_m, np.eye(3))))
+        for up_m in (1, 0)
     )
-    return (geometry.troposphere_m * (above / here - 1))[:, None] * site.rot_enu_from_ecef[2]
+    return above / here - 1

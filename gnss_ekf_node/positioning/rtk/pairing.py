@@ -2,75 +2,70 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import first_of_each, indices
-from ...gnss.epoch import Epoch
-from ...gnss.orbits import is_beidou_geostationary
 from ...gnss.signals import (
-    BAND_COUNT,
     CODE_COUNT,
     CODES_PER_BAND,
     SATELLITE_COUNT,
     SATELLITES_PER_SYSTEM,
     System,
-    carrier_frequency_hz,
 )
+from ..observations.navigation_data import Signals
 from ..observations.selection import RANK, UNRANKED
 
 _ENCRYPTED = np.array([chr(ord("A") + letter) in "WY" for letter in range(CODES_PER_BAND)])
 # What two letters add to their ranks: the same code is best, and next two parts of one signal.
 _MISMATCH = 2 * UNRANKED * (1 - np.eye(CODES_PER_BAND, dtype=int) + (_ENCRYPTED[:, None] != _ENCRYPTED))
-_CHANNELS_IN_CARRIER = 2848  # 1602 MHz over 562.5 kHz, and 1246 MHz over 437.5 kHz
 _NO_CARRIER_COST = 8 * UNRANKED
-# Receivers of different makes can differ by half a cycle on BeiDou's geostationary satellites.
-_FAMILY = np.array(
-    [
-        len(System) if is_beidou_geostationary(one) else one // SATELLITES_PER_SYSTEM
-        for one in range(SATELLITE_COUNT)
-    ]
-)
 
 
-def pair(rover: Epoch, base: Epoch) -> tuple[np.ndarray, np.ndarray]:
-    """The rows, in each, of the best pair for every satellite and band that both track."""
-    slot, base_slot = (epoch.satellite * BAND_COUNT + epoch.code // CODES_PER_BAND for epoch in (rover, base))
-    rows, base_rows = np.nonzero(slot[:, None] == base_slot)
-    system, code, base_code = (
-        rover.satellite[rows] // SATELLITES_PER_SYSTEM,
-        rover.code[rows],
-        base.code[base_rows],
-    )
-    cost = (
-        RANK[system, code]
-        + RANK[system, base_code]
-        + _MISMATCH[code % CODES_PER_BAND, base_code % CODES_PER_BAND]
-    )
-    cost += _NO_CARRIER_COST * np.isnan(rover.phase_cycles[rows] + base.phase_cycles[base_rows])
-    order = np.lexsort((cost, slot[rows]))
-    best = order[first_of_each(slot[rows[order]])]
-    return rows[best], base_rows[best]
+class SignalPairs(NamedTuple):
+    """The best pair for every satellite and band that both receivers track, in order of key."""
+
+    rows: np.ndarray  # the rover's
+    base_rows: np.ndarray
+    key: np.ndarray
 
 
-def frequency_channel(epoch: Epoch) -> np.ndarray:
-    """GLONASS's k on its two FDMA bands, and zero for every other signal."""
-    middle_hz = carrier_frequency_hz(epoch.satellite, epoch.code, 0.0)
-    return ((epoch.frequency_hz / middle_hz - 1) * _CHANNELS_IN_CARRIER).round()
+def pair(rover: Signals, base: Signals) -> SignalPairs:
+    """While both track the same signals, the result is the same object."""
+    return _pairs(_tracked(rover), _tracked(base), rover.satellites.is_geostationary.tobytes())
 
 
-def pair_key(satellite: np.ndarray, rover_code: np.ndarray, base_code: np.ndarray) -> np.ndarray:
-    """One number for each pair. Keys of one group are neighbours."""
-    return (
-        (_FAMILY[satellite] * CODE_COUNT + rover_code) * CODE_COUNT + base_code
-    ) * SATELLITE_COUNT + satellite
+def _tracked(signals: Signals) -> bytes:
+    return (2 * signals.key + np.isnan(signals.epoch.phase_cycles)).tobytes()
+
+
+@lru_cache(maxsize=16)
+def _pairs(rover: bytes, base: bytes, is_geostationary: bytes) -> SignalPairs:
+    tracked, base_tracked = np.frombuffer(rover, np.int64), np.frombuffer(base, np.int64)
+    slot = tracked // (2 * CODES_PER_BAND)  # one for each satellite and band
+    rows, base_rows = np.nonzero(slot[:, None] == base_tracked // (2 * CODES_PER_BAND))
+    tracked, base_tracked, slot = tracked[rows], base_tracked[base_rows], slot[rows]
+    satellite, code = np.divmod(tracked >> 1, CODE_COUNT)
+    system, base_code = satellite // SATELLITES_PER_SYSTEM, (base_tracked >> 1) % CODE_COUNT
+    cost = RANK[system, code] + RANK[system, base_code] + _NO_CARRIER_COST * ((tracked | base_tracked) & 1)
+    cost += _MISMATCH[code % CODES_PER_BAND, base_code % CODES_PER_BAND]
+    order = np.lexsort((cost, slot))
+    best = order[first_of_each(slot[order])]
+    # Receivers of different makes can differ by half a cycle on BeiDou's geostationary satellites.
+    is_apart = np.frombuffer(is_geostationary, bool)[rows] & (system == System.BEIDOU)
+    family = np.where(is_apart, len(System), system)
+    key = ((family * CODE_COUNT + code) * CODE_COUNT + base_code) * SATELLITE_COUNT + satellite
+    best = best[key[best].argsort()]
+    return SignalPairs(rows[best], base_rows[best], key[best])
 
 
 def group_of(key: np.ndarray) -> np.ndarray:
     """A group is one system's pairs of the same two codes. Only within it is a double difference whole.
 
-    Between groups, even on one band, a receiver may leave a quarter of a cycle.
+    Between groups, even on one band, a receiver may leave a quarter of a cycle. A group's keys are
+    neighbours.
     """
     return key // SATELLITE_COUNT
 

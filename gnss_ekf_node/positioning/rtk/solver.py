@@ -40,8 +40,8 @@ class RtkSolver:
         tuning: RtkTuning | None = None,
     ) -> None:
         self._config, self._new_filter, self._tuning = config, new_filter, tuning or RtkTuning()
-        self._base = Base(navigation)
-        self._differencer = Differencer()
+        self._base = Base(navigation, config)
+        self._differencer = Differencer(config)
         self._detector = SlipDetector()
         self._estimator: RtkEstimator | None = None
         self._monitor = DivergenceMonitor(self._tuning)
@@ -83,9 +83,11 @@ class RtkSolver:
             return Outcome(refusal=mistake)
         slips = self._detector.check(observations.signals.epoch)
         corrections = self._base.update(observations.signals, config)
-        link = Outcome(correction_age_s=self._base.age_s)
+        link = Outcome(correction_age_s=self._base.age_s, warning=self._base.warning)
         if isinstance(corrections, Refusal):
             return link._replace(refusal=corrections)
+        if self._differencer.follow(self._base.station):
+            self._estimator = None
         if self._base_changes != self._base.changes or (
             self._estimator and time_ns - self._estimator.time_ns >= tuning.longest_pause_s * SECOND_NS
         ):
@@ -94,7 +96,7 @@ class RtkSolver:
         mask_rad = math.radians(max(config.elevation_mask_deg, tuning.lowest_mask_deg))
         expected_ecef_m = _expected_ecef_m(start, time_ns)
         geometry = observations.with_atmosphere(expected_ecef_m)
-        differences = self._differencer.of(geometry, slips, corrections, self._base.station, mask_rad)
+        differences = self._differencer.of(geometry, slips, corrections, mask_rad)
         link = link._replace(baseline_m=differences.baseline_m)
         if differences.baseline_m > tuning.longest_baseline_m:
             return link._replace(refusal=Reason.BASE_FAR(tuning.longest_baseline_m / 1000))

@@ -11,11 +11,10 @@ from gnss_ekf_node import Config, Navigator
 from gnss_ekf_node.estimation.forms import FORMS
 from gnss_ekf_node.estimation.motion import MOTION_MODELS
 from gnss_ekf_node.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
-from gnss_ekf_node.gnss.epoch import Epoch
+from gnss_ekf_node.gnss.epoch import Epoch, frequency_channel
 from gnss_ekf_node.gnss.records import Station
 from gnss_ekf_node.gnss.signals import SATELLITE_COUNT, System, code_name, parse_code, satellite_name
 from gnss_ekf_node.positioning.rtk.carriers import Carriers
-from gnss_ekf_node.positioning.rtk.pairing import frequency_channel
 from gnss_ekf_node.positioning.smoothing import smooth
 from gnss_ekf_node.positioning.solution import FaultKind
 from gnss_ekf_node.simulation.faults import InjectedFault
