@@ -13,6 +13,7 @@ from gnss_ekf_node.formats.stream import Framer
 from gnss_ekf_node.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, to_calendar, week_tow
+from gnss_ekf_node.gnss.odometry import WheelSample
 from gnss_ekf_node.gnss.records import Broadcast, FromBase
 from gnss_ekf_node.gnss.signals import code_name, satellite_name
 from gnss_ekf_node.simulation.drive import simulate
@@ -37,6 +38,12 @@ def epochs():
 @cache
 def precise():
     return [products.true_orbits(DRIVE), products.true_clocks(DRIVE), products.point_antennas(DRIVE)]
+
+
+def wheels():
+    """At 5 Hz, from before the first epoch."""
+    times_ns = range(DRIVE.start_ns - SECOND_NS, DRIVE.start_ns + (EPOCHS - 1) * SECOND_NS, SECOND_NS // 5)
+    return [WheelSample(time_ns + SECOND_NS // 5, 0.75, 0.125) for time_ns in times_ns]
 
 
 def frames_of(log):

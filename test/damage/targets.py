@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
+from itertools import chain, cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,9 +20,19 @@ from gnss_ekf_node.formats.bags.writer import write_bag
 from gnss_ekf_node.formats.drivers import DRIVERS, DriverDecoder
 from gnss_ekf_node.formats.files.cache import Cache
 from gnss_ekf_node.formats.files.reader import read
+from gnss_ekf_node.formats.odometry.decoder import OdometryDecoder
+from gnss_ekf_node.formats.odometry.messages import (
+    IMU,
+    ODOMETRY,
+    ODOMETRY_LAYOUTS,
+    TRANSFORMS,
+    write_gyro,
+    write_wheels,
+)
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.stream import StreamDecoder
-from gnss_ekf_node.gnss.gps_time import SECOND_NS
+from gnss_ekf_node.formats.tables.odometry import OdometryTable
+from gnss_ekf_node.gnss.gps_time import SECOND_NS, week_tow
 
 from ..formats.corrections import simulated
 from ..formats.products import samples as products
@@ -194,6 +205,33 @@ def cache_target():
     return Target(lambda: lines, load, spoil_text)
 
 
+def odometry_table():
+    rows = [(*week_tow(each.time_ns), each.speed_mps, each.yaw_rate_rps) for each in samples.wheels()]
+    return ["gps_week,gps_tow,speed_mps,yaw_rate_rps\n", *(",".join(map(str, row)) + "\n" for row in rows)]
+
+
+def odometry_messages():
+    def sample():
+        turned = {"header": {"frame_id": "base_link"}, "transform": {"rotation": {"x": 1.0}}}
+        yield ODOMETRY_LAYOUTS.serialize(TRANSFORMS, {"transforms": [turned | {"child_frame_id": "imu"}]})
+        for each in samples.wheels():
+            yield write_wheels(each.time_ns, each.speed_mps, each.yaw_rate_rps)
+            yield write_gyro(each.time_ns, each.yaw_rate_rps)
+
+    def load(parts, _):
+        decoder = OdometryDecoder()
+        for kind, cdr in zip(chain([TRANSFORMS], cycle([ODOMETRY, IMU])), parts, strict=False):
+            decoder.feed(kind, cdr)
+        released, step = decoder.release(0), len(parts) // samples.EPOCHS
+        return as_rover(
+            record
+            for count, epoch in enumerate(epochs())
+            for record in (*released[count * step : (count + 1) * step], epoch)
+        )
+
+    return Target(sample, load)
+
+
 def bag(storage):
     def sample():
         with TemporaryDirectory() as name:
@@ -281,6 +319,12 @@ TARGETS = {
     "clocks": product(lambda: lines(products.clock_file(precise()[1])), replaces=1),
     "ANTEX": product(samples.antex, replaces=2),
     "Bias-SINEX": product(samples.biases),
+    "odometry table": Target(
+        odometry_table,
+        lambda parts, folder: OdometryTable(saved(parts, folder)).among(as_rover(epochs())),
+        spoil_text,
+    ),
+    "odometry messages": odometry_messages(),
     "cache": cache_target(),
     "MCAP": bag("mcap"),
     "SQLite": bag("sqlite3"),
