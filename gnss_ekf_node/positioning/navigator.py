@@ -160,7 +160,7 @@ class Navigator:
             from .heading.estimator import HeadingEstimator
 
             self.heading = HeadingEstimator(self.config)
-        self.heading.add(in_gps_time(sample, self.config))
+        self.heading.add(in_gps_time(sample, self.config, self._time_ns))
 
     def _with_heading(self, solution: Solution, epoch_ns: int) -> Solution:
         heading = self.heading and self.heading.step(solution, self._standalone.displacement(epoch_ns))

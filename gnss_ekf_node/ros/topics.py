@@ -6,6 +6,7 @@ FIX = "gnss/fix"
 EXTENDED_FIX = "gnss/extended_fix"
 ODOMETRY = "gnss/odometry"
 VELOCITY = "gnss/velocity"
+HEADING = "gnss/heading"
 TIME_REFERENCE = "gnss/time_reference"
 DATUM = "gnss/datum"
 NMEA = "nmea"  # where ntrip_client listens

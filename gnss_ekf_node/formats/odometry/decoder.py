@@ -4,7 +4,7 @@ import struct
 from collections import deque
 
 from ...gnss.odometry import GyroSample, OdometrySample, WheelSample
-from .messages import IMU, ODOMETRY_LAYOUTS, TRANSFORMS, read_imu, read_wheels
+from .messages import BASE_FRAME, IMU, ODOMETRY_LAYOUTS, TRANSFORMS, frame_name, read_imu, read_wheels
 from .mounting import Mounting
 
 _MOST_HELD = 8192  # until the receiver's first epoch
@@ -16,8 +16,14 @@ class OdometryDecoder:
     def __init__(self) -> None:
         self.mounting = Mounting()
         self.damaged = 0
-        self.stamp_ns: int | None = None  # of the latest message of the wheels
+        self._twist_frame = b""
         self._held: deque[tuple[int, float | None, float]] = deque(maxlen=_MOST_HELD)
+
+    @property
+    def base_frame(self) -> str:
+        """base_link, with the prefix that the wheels give it on one robot among several."""
+        prefix, slash, _ = frame_name(self._twist_frame).lstrip("/").rpartition("/")
+        return prefix + slash + BASE_FRAME
 
     def feed(self, type_name: str, data: bytes, ros1: bool = False) -> None:
         try:
@@ -26,8 +32,8 @@ class OdometryDecoder:
             elif type_name == TRANSFORMS:
                 self._feed_transforms(data, ros1)
             else:
-                self._held.append(reading := read_wheels(type_name, data, ros1))
-                self.stamp_ns = reading.stamp_ns
+                stamp_ns, self._twist_frame, speed_mps, rate_rps = read_wheels(type_name, data, ros1)
+                self._held.append((stamp_ns, speed_mps, rate_rps))
         except (ValueError, struct.error):
             self.damaged += 1
 

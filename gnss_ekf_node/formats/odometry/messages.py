@@ -1,5 +1,6 @@
 """The message types, and the few numbers that the heading needs of them."""
 
+import math
 import struct
 from typing import NamedTuple
 
@@ -47,6 +48,7 @@ _HEADER, _LENGTH = struct.Struct("<iII"), struct.Struct("<I")
 _POSE_BYTES = (7 + 36) * 8
 _TWIST = struct.Struct("<d32xd288x")
 _IMU = struct.Struct("<104x4d64x4d64x")
+_HEADING = struct.Struct("<16x2d d24xd24xd 24xd64x 24xd64x")
 _ABSENT = -1.0  # as the first element of a covariance, by REP 145
 # For the messages that are written here: robot_localization would take a zero for perfect.
 _SPEED_VARIANCE_M2PS2, _RATE_VARIANCE_RAD2PS2 = 0.05**2, 0.01**2
@@ -56,6 +58,7 @@ Axes = tuple[float, float, float]
 
 class WheelReading(NamedTuple):
     stamp_ns: int
+    frame_id: bytes  # of the twist
     speed_mps: float
     yaw_rate_rps: float
 
@@ -69,11 +72,12 @@ class ImuReading(NamedTuple):
 
 def read_wheels(type_name: str, data: bytes, ros1: bool = False) -> WheelReading:
     """Raises ValueError or struct.error if it is no such message."""
-    stamp_ns, _, at = _read_header(data, ros1)
+    stamp_ns, frame_id, at = _read_header(data, ros1)
     if type_name == ODOMETRY:
-        at = _aligned(at, 4, ros1)
-        at += _LENGTH.size + _LENGTH.unpack_from(data, at)[0] + _POSE_BYTES
-    return WheelReading(stamp_ns, *_TWIST.unpack_from(data, _aligned(at, 8, ros1)))
+        start = _aligned(at, 4, ros1) + _LENGTH.size
+        end = start + _LENGTH.unpack_from(data, start - _LENGTH.size)[0]
+        frame_id, at = data[start:end], end + _POSE_BYTES
+    return WheelReading(stamp_ns, frame_id, *_TWIST.unpack_from(data, _aligned(at, 8, ros1)))
 
 
 def read_imu(data: bytes, ros1: bool = False) -> ImuReading:
@@ -81,9 +85,23 @@ def read_imu(data: bytes, ros1: bool = False) -> ImuReading:
     values = _IMU.unpack_from(data, _aligned(at, 8, ros1))
     return ImuReading(
         stamp_ns,
-        frame_id.rstrip(b"\0").decode(errors="replace"),
+        frame_name(frame_id),
         None if values[3] == _ABSENT else values[:3],
         None if values[7] == _ABSENT else values[4:7],
+    )
+
+
+def frame_name(frame_id: bytes) -> str:
+    return frame_id.rstrip(b"\0").decode(errors="replace")
+
+
+def write_heading(stamp_ns: int, frame_id: str, yaw_rad: float, variances_rad2: Axes) -> bytes:
+    """An IMU with an orientation alone."""
+    name = frame_id.encode() + b"\0"
+    head = b"\0\1\0\0" + _HEADER.pack(*_stamp(stamp_ns), len(name)) + name
+    turn = math.sin(yaw_rad / 2), math.cos(yaw_rad / 2)
+    return head.ljust(_aligned(len(head), 8, False), b"\0") + _HEADING.pack(
+        *turn, *variances_rad2, _ABSENT, _ABSENT
     )
 
 
@@ -129,5 +147,10 @@ def _aligned(at: int, size: int, ros1: bool) -> int:
 
 
 def _header(stamp_ns: int, frame_id: str) -> Message:
+    seconds, nanoseconds = _stamp(stamp_ns)
+    return {"stamp": {"sec": seconds, "nanosec": nanoseconds}, "frame_id": frame_id}
+
+
+def _stamp(stamp_ns: int) -> tuple[int, int]:
     seconds, nanoseconds = divmod(stamp_ns, SECOND_NS)
-    return {"stamp": {"sec": (seconds + 2**31) % 2**32 - 2**31, "nanosec": nanoseconds}, "frame_id": frame_id}
+    return (seconds + 2**31) % 2**32 - 2**31, nanoseconds

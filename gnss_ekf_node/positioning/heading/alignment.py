@@ -52,9 +52,8 @@ class Alignment:
             information += weight * abs(expected_m) ** 2
             power += weight * abs(measured_m) ** 2
             if steps >= fewest_steps and information * tuning.alignment_sigma_rad**2 >= 1:
-                if power - abs(product) ** 2 / information > chi_square_threshold(
-                    self._probability, 2 * steps - 2
-                ):
+                misfit = power - abs(product) ** 2 / information
+                if steps > 1 and misfit > chi_square_threshold(self._probability, 2 * steps - 2):
                     return None
                 angle_rad = math.remainder(cmath.phase(product) - self._corrected_rad, math.tau)
                 return Rotation(angle_rad, 1 / information, abs(product) / information, steps)

@@ -42,7 +42,7 @@ class _Observed(NamedTuple):
 class Audit:
     def __init__(self, tuning: HeadingTuning, antenna_m: complex) -> None:
         self._tuning, self._antenna_m = tuning, antenna_m
-        self.diagnosis: Complaint | None = None
+        self.complaint: Complaint | None = None
         self._accused = _Hypothesis()
         self._steps: deque[_Observed] = deque(maxlen=tuning.audit_steps)
 
@@ -55,7 +55,7 @@ class Audit:
             self._steps.popleft()
 
     def review(self, poses: list[Pose], is_proven: bool) -> None:
-        """A diagnosis stands until the data speak against it: on a straight, any yaw rate's sign fits.
+        """A complaint stands until the data speak against it: on a straight, any yaw rate's sign fits.
 
         `is_proven` says that the odometry has long agreed with the antenna.
         """
@@ -71,20 +71,23 @@ class Audit:
         gains = (innocent - costs) * covered
         evidence, left = gains.sum(axis=1), (costs * covered).sum(axis=1)
         fits = (left < tuning.audit_fit * covered.sum(axis=1)) & (evidence > tuning.audit_evidence)
-        fits &= evidence > left / 2
-        if is_proven:  # some lag or other explains any one slip or push
-            fits[1:] &= np.array([not each.lag_s for each in faulty]) | (_separate_events(gains[1:]) > 1)
+        against = -np.minimum(gains, 0.0).sum(axis=1)
+        fits &= evidence > np.maximum(left / 2, against * 2)
+        # Some lag or other explains any one slip or push, and so does a yaw rate of next to nothing.
+        is_easy = np.array([(each.lag_s and is_proven) or abs(each.yaw_factor) > 3 for each in faulty], bool)
+        is_lasting = (gains[1:] > _TELLING_GAIN).sum(axis=1) > tuning.lasting_steps
+        fits[1:] &= ~is_easy | is_lasting | (_separate_events(gains[1:]) > 1)
         best = int((evidence * fits).argmax())
         if fits.any():
             if best and (not fits[0] or evidence[best] > evidence[0] + tuning.audit_evidence / 2):
-                self._accused, self.diagnosis = faulty[best - 1], _diagnosis(faulty[best - 1], tolerated)
+                self._accused, self.complaint = faulty[best - 1], _complaint(faulty[best - 1], tolerated)
         elif np.median(innocent) > 2 * tuning.audit_fit:
-            if not (is_proven or self.diagnosis) and len(self._steps) > tuning.audit_steps / 3:
-                self.diagnosis = Complaint(HeadingReason.UNEXPLAINED)
+            if not (is_proven or self.complaint) and len(self._steps) > tuning.audit_steps / 3:
+                self.complaint = Complaint(HeadingReason.UNEXPLAINED)
         elif innocent.mean() < tuning.audit_fit and (
-            self._accused == _Hypothesis() or evidence[0] < -tuning.audit_evidence
+            self._accused == _Hypothesis() or against[0] > max(tuning.audit_evidence, evidence[0])
         ):
-            self._accused, self.diagnosis = _Hypothesis(), None
+            self._accused, self.complaint = _Hypothesis(), None
 
     def _sound(self, speed_factor: float) -> list[_Hypothesis]:
         """Errors that the filter estimates."""
@@ -150,7 +153,7 @@ def _separate_events(gains: np.ndarray) -> np.ndarray:
     return (telling & (just_before == 0)).sum(axis=1)
 
 
-def _diagnosis(hypothesis: _Hypothesis, tolerated_factor: float) -> Complaint:
+def _complaint(hypothesis: _Hypothesis, tolerated_factor: float) -> Complaint:
     if hypothesis.lag_s:
         return Complaint(HeadingReason.TIME_BASE, hypothesis.lag_s)
     if hypothesis.speed_factor < 0:

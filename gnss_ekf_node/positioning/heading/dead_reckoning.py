@@ -11,6 +11,7 @@ from ...gnss.odometry import GyroSample, WheelSample
 from .tuning import HeadingTuning
 
 HISTORY_NS = 120 * SECOND_NS
+STRAY_NS = 3 * SECOND_NS  # a stamp this far from the one before is of another run, or wrong
 _GYRO_SILENT_NS = SECOND_NS // 2
 _GYRO_SAMPLES = 512  # half a second of the fastest IMU
 
@@ -65,11 +66,14 @@ class DeadReckoning:
 
     def add_gyro(self, sample: GyroSample) -> None:
         rate_rps, noise_r2ps2 = sample.yaw_rate_rps, self._gyro_noise.variance(sample.yaw_rate_rps)
+        if self._gyro and sample.time_ns < self._gyro[-1].time_ns - STRAY_NS:
+            self._gyro.clear()
+            self._gyro_at_pose = None
         last = self._gyro[-1] if self._gyro else _GyroAngle(sample.time_ns - 1, rate_rps, 0.0, 0.0)
         dt_s = (sample.time_ns - last.time_ns) / SECOND_NS
         if dt_s > 0:
             yaw_rad = last.yaw_rad + (last.yaw_rate_rps + rate_rps) / 2 * dt_s
-            variance_rad2 = last.variance_rad2 + noise_r2ps2 * dt_s**2
+            variance_rad2 = last.variance_rad2 + noise_r2ps2 * dt_s**2 + self._unseen_rad2(dt_s)
             self._gyro.append(_GyroAngle(sample.time_ns, rate_rps, yaw_rad, variance_rad2))
 
     def add_wheels(self, sample: WheelSample) -> None:
@@ -81,21 +85,21 @@ class DeadReckoning:
             return
         last = self.poses[-1]
         dt_s = (time_ns - last.time_ns) / SECOND_NS
-        variance_rad2 = self._wheel_noise.variance(rate_rps) * dt_s**2
+        variance_rad2 = self._wheel_noise.variance(rate_rps) * dt_s**2 + self._unseen_rad2(dt_s)
         turn_rad, wheel_swing_rad = (last.yaw_rate_rps + rate_rps) / 2 * dt_s, 0.0
         if gyro and before:
             turn_rad, wheel_swing_rad = gyro.yaw_rad - before.yaw_rad, abs(rate_rps) * dt_s
             rate_rps, variance_rad2 = gyro.yaw_rate_rps, gyro.variance_rad2 - before.variance_rad2
-        pose = self._advanced(last, time_ns, (last.speed_mps + speed_mps) / 2 * dt_s, turn_rad)
         self._append(
-            pose._replace(
-                speed_mps=speed_mps,
-                yaw_rate_rps=rate_rps,
-                from_imu=bool(gyro and before),
-                wheel_swing_rad=pose.wheel_swing_rad + wheel_swing_rad,
-                yaw_variance_rad2=pose.yaw_variance_rad2 + variance_rad2,
-                distance_variance_m2=pose.distance_variance_m2
-                + self._speed_noise.variance(speed_mps) * dt_s**2,
+            Pose(
+                time_ns,
+                speed_mps,
+                rate_rps,
+                bool(gyro and before),
+                *_along_arc(last, (last.speed_mps + speed_mps) / 2 * dt_s, turn_rad),
+                last.wheel_swing_rad + wheel_swing_rad,
+                last.yaw_variance_rad2 + variance_rad2,
+                last.distance_variance_m2 + self._speed_noise.variance(speed_mps) * dt_s**2,
             )
         )
 
@@ -106,8 +110,17 @@ class DeadReckoning:
             return None
         last = self.poses[index - 1]
         dt_s = (time_ns - last.time_ns) / SECOND_NS
-        return (
-            self._advanced(last, time_ns, last.speed_mps * dt_s, last.yaw_rate_rps * dt_s) if dt_s else last
+        if not dt_s:
+            return last
+        return Pose(
+            time_ns,
+            last.speed_mps,
+            last.yaw_rate_rps,
+            last.from_imu,
+            *_along_arc(last, last.speed_mps * dt_s, last.yaw_rate_rps * dt_s),
+            last.wheel_swing_rad,
+            last.yaw_variance_rad2 + self._unseen_rad2(dt_s),
+            last.distance_variance_m2,
         )
 
     def _gyro_at(self, time_ns: int) -> _GyroAngle | None:
@@ -117,25 +130,9 @@ class DeadReckoning:
         yaw_rad = last.yaw_rad + last.yaw_rate_rps * (time_ns - last.time_ns) / SECOND_NS
         return _GyroAngle(time_ns, last.yaw_rate_rps, yaw_rad, last.variance_rad2)
 
-    def _advanced(self, pose: Pose, time_ns: int, distance_m: float, turn_rad: float) -> Pose:
-        """Along an arc. What the vehicle may have done between two samples adds to the variance."""
-        dt_s = (time_ns - pose.time_ns) / SECOND_NS
-        chord_m = distance_m * (math.sin(turn_rad / 2) / (turn_rad / 2) if abs(turn_rad) > 1e-6 else 1.0)
-        unseen_rad = min(self._tuning.unseen_yaw_jerk_rps3 * dt_s**3, math.pi)
-        return Pose(
-            time_ns,
-            pose.speed_mps,
-            pose.yaw_rate_rps,
-            pose.from_imu,
-            pose.place_m + cmath.rect(chord_m, pose.yaw_rad + turn_rad / 2),
-            pose.yaw_rad + turn_rad,
-            pose.distance_m + distance_m,
-            pose.path_m + abs(distance_m),
-            pose.swing_rad + abs(turn_rad),
-            pose.wheel_swing_rad,
-            pose.yaw_variance_rad2 + unseen_rad**2,
-            pose.distance_variance_m2,
-        )
+    def _unseen_rad2(self, dt_s: float) -> float:
+        """For what the vehicle may have done between two samples."""
+        return min(self._tuning.unseen_yaw_jerk_rps3 * dt_s**3, math.pi) ** 2
 
     def _append(self, pose: Pose) -> None:
         self.poses.append(pose)
@@ -143,3 +140,15 @@ class DeadReckoning:
         if pose.time_ns - self._times_ns[0] > HISTORY_NS * 5 // 4:
             old = bisect_right(self._times_ns, pose.time_ns - HISTORY_NS) - 1
             del self.poses[:old], self._times_ns[:old]
+
+
+def _along_arc(pose: Pose, distance_m: float, turn_rad: float) -> tuple[complex, float, float, float, float]:
+    """A pose's fields from `place_m` to `swing_rad`, further on."""
+    chord_m = distance_m * (math.sin(turn_rad / 2) / (turn_rad / 2) if abs(turn_rad) > 1e-6 else 1.0)
+    return (
+        pose.place_m + cmath.rect(chord_m, pose.yaw_rad + turn_rad / 2),
+        pose.yaw_rad + turn_rad,
+        pose.distance_m + distance_m,
+        pose.path_m + abs(distance_m),
+        pose.swing_rad + abs(turn_rad),
+    )

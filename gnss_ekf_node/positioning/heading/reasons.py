@@ -8,6 +8,7 @@ from typing import NamedTuple
 class HeadingReason(Enum):
     NO_WHEELS = auto()
     WHEELS_SILENT = auto()  # size: for how long, s
+    UNUSABLE_SAMPLES = auto()
     NO_POSITION = auto()
     DRIVE_ON = auto()  # size: how far, m
     TIME_BASE = auto()  # size: by how much the stamps are late, s
@@ -23,6 +24,7 @@ class HeadingReason(Enum):
 _SENTENCES = {
     HeadingReason.NO_WHEELS: "no wheel odometry has arrived",
     HeadingReason.WHEELS_SILENT: "the wheel odometry has been silent for {size:.0f} s",
+    HeadingReason.UNUSABLE_SAMPLES: "the wheel odometry's stamps do not advance, or its twist is not finite",
     HeadingReason.NO_POSITION: "there is no position, whose motion the heading is found from",
     HeadingReason.DRIVE_ON: "drive about {size:.1f} m more, forwards or in reverse",
     HeadingReason.TIME_BASE: (

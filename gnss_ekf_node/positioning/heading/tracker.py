@@ -16,7 +16,7 @@ from .alignment import Alignment, Rotation
 from .model import BIAS, CURVATURE, WHEEL_SCALE, YAW, Expectation, Stride, YawModel
 from .tuning import HeadingTuning
 
-_ALONG, _ACROSS = 0, 1
+_ACROSS = 1  # the second row of a displacement
 
 
 class Upset(str, Enum):
@@ -42,7 +42,7 @@ class YawTracker:
         self.jump_rad = 0.0  # by how much the yaw was last overruled
         self.variance_factor = 1.0  # of the displacements
         self._has_gyro = False
-        self._off_scale_steps = self._clean_steps = 0
+        self._off_scale_steps = self._off_bias_steps = self._clean_steps = self._learnt_steps = 0
         self._creep_m, self._creep_variance_m2 = 0j, 0.0
         self._step_m, self._step_variance_m2 = tuning.typical_step_m, tuning.carrier_step_sigma_m**2
 
@@ -51,7 +51,7 @@ class YawTracker:
         model.follow_source(stride.end.from_imu)
         wheels_stand = self._wheels_stand(stride)
         if not wheels_stand:
-            self._creep_m, self._creep_variance_m2 = 0j, 0.0
+            self._creep_m, self._creep_variance_m2, self._off_bias_steps = 0j, 0.0, 0
         pushed_m = self._pushed_m(measured) if wheels_stand and measured else 0.0
         self.at_rest = wheels_stand and not pushed_m and self._take_zero_rate(stride)
         model.predict(stride, self.at_rest)
@@ -68,7 +68,9 @@ class YawTracker:
 
     def still_rests(self, stride: Stride) -> bool:
         """Whether the odometry since the latest step shows no more than the gyro's bias and noise."""
-        return self.at_rest and self._wheels_stand(stride) and self._fits(self.model.zero_rate_rows(stride))
+        if not (self.at_rest and self._wheels_stand(stride)):
+            return False
+        return not stride.swing_rad or self._fits(self.model.zero_rate_rows(stride))
 
     def distance_to_drive_m(self) -> float:
         """Until the yaw is known, if the next steps are like the last."""
@@ -104,21 +106,40 @@ class YawTracker:
 
     def _take_zero_rate(self, stride: Stride) -> bool:
         """Learn the bias, unless the yaw rate shows a slow turn."""
-        model, rows = self.model, self.model.zero_rate_rows(stride)
+        tuning, model, rows = self._tuning, self.model, self.model.zero_rate_rows(stride)
+        if not stride.swing_rad:
+            self._take_exact_zero(
+                rows._replace(variance=np.array([(tuning.held_bias_rps * stride.dt_s) ** 2]))
+            )
+            return True
         if not self._fits(rows):
-            is_sure_rest = stride.end.from_imu and not self.confirmations
-            if not is_sure_rest and abs(stride.turn_rad) > abs(model[BIAS]) * stride.dt_s / 2:
+            self._off_bias_steps += 1
+            if not self._is_another_bias(stride):
                 return False
-            # The bias is an unusual one, or what was learnt for it was itself a slow turn.
-            model.loosen(BIAS, abs(rows.innovation.item()) / stride.dt_s)
+            off_rad = abs(rows.innovation.item())
+            model.loosen(BIAS, off_rad / stride.dt_s)
+            model.loosen(YAW, off_rad * (self._off_bias_steps - 1))
+        self._off_bias_steps = 0
         # Wheels that stand read exactly zero, and a gyro never does.
-        self._has_gyro |= (
-            stride.swing_rad > 0
-            and not stride.path_m
-            and stride.start.yaw_rate_rps * stride.end.yaw_rate_rps != 0
-        )
-        self._update(rows)
+        self._has_gyro |= not stride.path_m and stride.start.yaw_rate_rps * stride.end.yaw_rate_rps != 0
+        settling_rad = 0.0 if self.at_rest else tuning.settling_rad
+        self._update(rows._replace(variance=rows.variance + settling_rad**2))
         return True
+
+    def _take_exact_zero(self, rows: Rows) -> None:
+        """It says little of the bias, and once: some gyros are held at zero while the wheels stand."""
+        if not self._fits(rows):
+            self.model.restart(BIAS, 0.0, self._tuning.bias_sigma_rps)
+        if self.model.variance(BIAS) > 2 * self._tuning.held_bias_rps**2:
+            self._update(rows)
+
+    def _is_another_bias(self, stride: Stride) -> bool:
+        """Whether a yaw rate that does not fit the bias is still no turn."""
+        tuning, steps = self._tuning, self._off_bias_steps
+        if stride.end.from_imu:  # the wheels say that there is none, and a hand does not turn for long
+            return not self.confirmations or steps >= tuning.lasting_steps
+        is_nearer_zero = abs(stride.turn_rad) < abs(self.model[BIAS]) * stride.dt_s / 2
+        return steps >= tuning.lasting_steps and (is_nearer_zero or not self.confirmations)
 
     def _fits(self, rows: Rows) -> bool:
         spread = self.model.filter.predicted_covariance(rows).item() + rows.variance.item()
@@ -146,19 +167,25 @@ class YawTracker:
         unsure_m2 = expected.calibration_m2 - self.model.variance(WHEEL_SCALE) * abs(stride.chord_m) ** 2
         self._alignment.add(measured.vector_m, expected.vector_m, variance_m2 + max(unsure_m2, 0.0))
         if not self.is_aligned:
-            if rotation := self._rotation(tuning.alignment_steps[0]):
+            if rotation := self._rotation(1 if is_clean else tuning.alignment_steps[0]):
                 self._turn_by(rotation, stride)
         elif shorter_m:
             self._correct(measured, expected, length_misfit)
+            if is_clean and self.doubt_rad2 and length_misfit > self._limit:  # as when one wheel spins
+                self.upset = Upset.SLIP
+                self._allow_for_unseen_turn(stride, slip_m)
             self.disputing_steps += self.doubt_rad2 > 0
             self._reconsider(stride)
 
     def _allow_for_unseen_turn(self, stride: Stride, slip_m: float) -> None:
         """A gyro follows a turn whatever the wheels do. Without one, the vehicle may have turned unseen."""
         tuning = self._tuning
-        if not (self._has_gyro or stride.end.from_imu):
+        if not self._follows_gyro(stride):
             self.model.loosen(YAW, min(tuning.unseen_turn_rad_per_m * slip_m, math.pi))
             self._alignment.clear()
+
+    def _follows_gyro(self, stride: Stride) -> bool:
+        return self._has_gyro or stride.end.from_imu
 
     def _correct(self, measured: Displacement, expected: Expectation, length_misfit: float) -> None:
         """Update with the displacement along the expected track and across it."""
@@ -193,7 +220,11 @@ class YawTracker:
 
     def _learn(self, misfit: float) -> None:
         tuning = self._tuning
-        change = (min(misfit, tuning.largest_misfit) - 1) / tuning.variance_memory_steps
+        self._learnt_steps += 1
+        # A clean carrier shows its noise at once; multipath comes and goes.
+        memory = tuning.variance_memory_steps
+        memory = min(memory, 1 + self._learnt_steps / 2) if self._clean_steps else memory
+        change = (min(misfit, tuning.largest_misfit) - 1) / memory
         self.variance_factor = max(
             self.variance_factor * (1 + change), tuning.least_variance_factors[not self._clean_steps]
         )
@@ -207,8 +238,10 @@ class YawTracker:
         """Steps that agree with each other, and not with the filter, overrule it.
 
         Multipath bends several steps alike, so only a clean carrier's errors are taken to average out.
+        A gyro that has long been right misses no turn, so it takes longer to overrule.
         """
         tuning = self._tuning
+        is_proven = self._follows_gyro(stride) and self.confirmations >= tuning.lasting_steps
         for steps, excess in ((tuning.overrule_steps, tuning.gross_error), (tuning.lasting_steps, 1.0)):
             rotation = self._rotation(steps)
             if rotation is None:
@@ -217,7 +250,10 @@ class YawTracker:
             if angle_rad2 < self._limit * (rotation.variance_rad2 + yaw_rad2):
                 continue
             is_clean = self._clean_steps >= rotation.steps and angle_rad2 > (2 * tuning.known_sigma_rad) ** 2
-            if is_clean or angle_rad2 > self._limit * (rotation.variance_rad2 * steps * excess**2 + yaw_rad2):
+            is_gross = angle_rad2 > self._limit * (rotation.variance_rad2 * steps * excess**2 + yaw_rad2)
+            if is_proven and steps < tuning.lasting_steps and angle_rad2 < (math.pi / 2) ** 2:
+                is_gross = False
+            if is_clean or is_gross:
                 self.upset, self.jump_rad = Upset.TURN, rotation.angle_rad
                 self._turn_by(rotation, stride)
                 return

@@ -41,7 +41,7 @@ class HeadingTuning:
     carrier_step_sigma_m: float = tuned(0.02, "m/√s", CHOSEN, "of the change of an RTK or PPP position")
     variance_memory_steps: float = tuned(8.0, "steps", WHEELS_FIT, "memory of the variance factor")
     least_variance_factors: tuple[float, float] = tuned(
-        (0.1, 0.5), "", WHEELS_FIT, "its lower limits, for a clean step and for any other")
+        (0.03, 0.5), "", WHEELS_FIT, "its lower limits, for a clean step and for any other")
     largest_misfit: float = tuned(6.0, "σ²", CHOSEN, "the most that one step adds to it")
     irls_scale: float = tuned(2.0, "σ", WHEELS_FIT, "a step this far off has half its weight")
     correlation_inflation: float = tuned(2.0, "", WHEELS_FIT, "of a variance, for errors that outlast a step")
@@ -51,6 +51,8 @@ class HeadingTuning:
     rest_mps: float = tuned(0.01, "m/s", CHOSEN, "slower wheels stand")
     wheel_rest_rps: float = tuned(0.005, "rad/s", CHOSEN, "the same for their turning, beside a gyro")
     largest_bias_rps: float = tuned(0.06, "rad/s", PHYSICS, "a faster yaw rate at rest is a turn")
+    settling_rad: float = tuned(0.003, "rad", CHOSEN, "turn in the first step in which the wheels stand")
+    held_bias_rps: float = tuned(0.001, "rad/s", CHOSEN, "σ of the bias, where the yaw rate is zero at rest")
     creep_memory_steps: float = tuned(10.0, "steps", CHOSEN, "memory of the antenna's motion at rest")
     gross_slip: float = tuned(0.3, "", CHOSEN, "a step whose length is off by this share is left out")
     gross_error: float = tuned(2.5, "", WHEELS_FIT, "multipath passes the fault test's limit by this factor")

@@ -23,6 +23,7 @@ from .arguments import Arguments
 from .backlog import CATCH_UP_S
 from .diagnostics import Announcer, Diagnosis
 from .discovery import Feed
+from .heading import HeadingService
 from .outputs import Outputs
 from .parameters import SIM_TIME, ConfiguredNode
 from .pipeline import Pipeline
@@ -48,6 +49,7 @@ class GnssEkfNode(ConfiguredNode):
         self._inputs = Subscriptions(self, self.config.driver, self._receive)
         self._outputs = Outputs(self)
         self._antenna = AntennaFrame(self)
+        self._heading = HeadingService(self, self.pipeline, self._is_lock_step, self._tell_progress)
         self._diagnostics = publish_on(self, DiagnosticArray, topics.DIAGNOSTICS)
         self._serve(topics.RESET, self._reset)
         self._serve(topics.SET_DATUM, self._set_datum)
@@ -64,6 +66,10 @@ class GnssEkfNode(ConfiguredNode):
         self.create_timer(DIAGNOSTICS_PERIOD_S, self._diagnose, clock=steady)
         self.create_timer(CACHE_PERIOD_S, self.pipeline.save_cache, clock=steady)
 
+    def destroy_node(self) -> None:
+        self._heading.close()
+        super().destroy_node()
+
     def reconfigure(self, names: list[str]) -> None:
         self.pipeline.navigator.reconfigure(self.config)
         if "datum" in names:
@@ -71,11 +77,12 @@ class GnssEkfNode(ConfiguredNode):
 
     def _receive(self, waiting: list[tuple[Feed, bytes]]) -> None:
         def is_behind() -> bool:  # never in lock step, where the player waits for us
-            return time.monotonic() - start_s > CATCH_UP_S and not self._progress.get_subscription_count()
+            return time.monotonic() - start_s > CATCH_UP_S and not self._is_lock_step()
 
-        with logs.surviving():
-            start_s, clock = time.monotonic(), self.get_clock()
-            instant = Instant(clock.now().nanoseconds, start_s, clock.ros_time_is_active)
+        start_s, clock = time.monotonic(), self.get_clock()
+        instant = Instant(clock.now().nanoseconds, start_s, clock.ros_time_is_active)
+        with self._heading.lock, logs.surviving():
+            self._heading.take_waiting()
             for stamp_ns, solution in self.pipeline.feed_all(waiting, instant, is_behind):
                 self._outputs.publish(solution, stamp_ns, self.pipeline.navigator.leap_seconds)
                 self._latencies_s.append(time.monotonic() - start_s)
@@ -86,15 +93,22 @@ class GnssEkfNode(ConfiguredNode):
             self._consumed[feed.topic] += 1
         self._tell_progress()
 
+    def _is_lock_step(self) -> bool:
+        return self._progress.get_subscription_count() > 0
+
     def _tell_progress(self) -> None:
-        if self._progress.get_subscription_count():
-            consumed = {topic: self._consumed[topic] for topic in self._inputs.topics}
-            progress = Progress(consumed, self._outputs.fixes, self._outputs.positions)
-            self._progress.publish(String(data=progress.encode()))
+        if self._is_lock_step():
+            with self._heading.lock:
+                consumed = {topic: self._consumed[topic] for topic in self._inputs.topics}
+                consumed |= self._heading.consumed
+                progress = Progress(consumed, self._outputs.fixes, self._outputs.positions)
+                self._progress.publish(String(data=progress.encode()))
 
     def _discover(self) -> None:
-        if self._inputs.refresh():
-            self.pipeline.follow(self._inputs.plan.feeds)
+        with self._heading.lock:
+            if self._inputs.refresh():
+                self.pipeline.follow(self._inputs.plan.feeds)
+            self._heading.refresh()
         self._tell_progress()
 
     def _diagnose(self) -> None:
@@ -108,7 +122,7 @@ class GnssEkfNode(ConfiguredNode):
             self._latencies_s,
             lacks_clock,
             self._antenna.report(),
-        ).reports()
+        ).reports() | {"heading": self._heading.report()}
         name, stamp = self.get_fully_qualified_name().lstrip("/"), messages.time_message(clock_ns)
         self._diagnostics.publish(messages.diagnostics(reports, name, stamp, self.config.frame_id))
         self._announcer.announce(reports)
@@ -131,7 +145,8 @@ class GnssEkfNode(ConfiguredNode):
         self.create_service(Trigger, name, answer)
 
     def _reset(self) -> tuple[bool, str]:
-        self.pipeline.reset()
+        with self._heading.lock:
+            self.pipeline.reset()
         return True, "the filter starts anew at the next epoch; the ephemerides and the datum stay"
 
     def _set_datum(self) -> tuple[bool, str]:

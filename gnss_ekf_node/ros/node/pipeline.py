@@ -10,9 +10,11 @@ import numpy as np
 from ...config.parameters import Config
 from ...formats.drivers import LAYOUTS, CorrectionDecoder, DriverDecoder, driver_of
 from ...formats.files.cache import Cache, cache_path
+from ...formats.odometry.decoder import OdometryDecoder
 from ...gnss import gps_time
 from ...gnss.ephemeris import Ephemeris
 from ...gnss.epoch import Epoch
+from ...gnss.odometry import OdometrySample
 from ...gnss.records import Broadcast, FromBase, Provider, Record, Streamed
 from ...positioning.navigator import Navigator
 from ...positioning.solution import Fault, Solution
@@ -47,6 +49,7 @@ class Pipeline:
         self.corrections = Source(correction_topic, None, CorrectionDecoder())
         self.streamed = Pulse()  # corrections for PPP, on any topic
         self.provider: Provider | None = None  # of the latest of them
+        self.odometry = OdometryDecoder()
         self.solution: Solution | None = None  # of the latest epoch
         self.fault_counts: Counter[str] = Counter()  # by satellite, or by kind for the receiver's own
         self.latest_faults: deque[Fault] = deque(maxlen=5)
@@ -93,6 +96,12 @@ class Pipeline:
         if newest is not None:
             yield from self._output(newest, instant.now_s)
 
+    def release_odometry(self) -> Iterator[OdometrySample]:
+        """Each sample, once the navigator has it. They wait until an epoch has tied the two clocks."""
+        for sample in self.odometry.release(self._stamper.offset_ns):
+            self.navigator.step(sample)
+            yield sample
+
     def _rover_epochs(self, messages: Iterable[tuple[Feed, bytes]], instant: Instant) -> Iterator[Epoch]:
         """Every other record goes to the navigator on the way."""
         for feed, cdr in messages:
@@ -118,6 +127,7 @@ class Pipeline:
                 if last_ns:
                     self._stamper.arrive(last_ns, instant, driver_ns)
                     last_ns = 0  # once for each message
+                    deque(self.release_odometry(), maxlen=0)
                 yield record
 
     def _output(self, epoch: Epoch, now_s: float) -> Iterator[Output]:
