@@ -14,6 +14,7 @@ import numpy as np
 from ..config.parameters import Config
 from ..errors import InputError
 from ..formats.files import reader
+from ..formats.files.correction_logs import ANY_DATE_NS, holds_corrections, holds_only_corrections
 from ..formats.files.coverage import describe_span, gives_orbits
 from ..formats.files.input_file import InputFile, Role, damage_report
 from ..formats.files.receiver_files import NO_WEEK
@@ -60,6 +61,14 @@ def _survey_all(files: list[InputFile], date: datetime.date | None) -> list[Surv
         hint_ns = reader.noon_ns(date) or reader.middle_ns(found.coverage for found in surveys.values())
         with progress_bar(file.path.name) as progress:
             surveys[file] = survey(file, hint_ns, progress)
+    start_ns = next((found.rover.first_ns for found in surveys.values() if found.rover.epochs), None)
+    for file, found in surveys.items():
+        if not found.source.undated or found.source.near_ns:
+            continue
+        if start_ns:  # the rover dates a caster's corrections
+            surveys[file] = survey(file, start_ns)
+        elif holds_corrections(file):
+            found.corrections = survey(file, ANY_DATE_NS).corrections
     return [surveys[file] for file in files]
 
 
@@ -89,6 +98,7 @@ def _file_rows(found: Survey) -> Iterator[Row]:
         if station and (text := _station(station)):
             yield label, text
     yield from _orbit_rows(found)
+    yield from _correction_rows(found)
     if found.ionosphere:
         yield "ionosphere", ", ".join(SYSTEM_NAMES[system] for system in sorted(found.ionosphere))
     if found.odometry:
@@ -111,6 +121,16 @@ def _orbit_rows(found: Survey) -> Iterator[Row]:
             yield "satellites", _by_system(found.coverage.product_satellites)
     elif found.file.role != Role.PRODUCT:
         yield "ephemerides", "none"
+
+
+def _correction_rows(found: Survey) -> Iterator[Row]:
+    for provider, each in found.corrections.items():
+        yield "corrections", f"{provider}: {_tally(each.contents, len(each.contents)) or 'none'}"
+        if each.satellites:
+            span = f", {describe_span(each.first_ns, each.last_ns)} GPS time" if found.source.near_ns else ""
+            yield "", f"for {_by_system(each.satellites)} satellites{span}"
+        if each.notices:
+            yield "", f"for some time its status is: {', '.join(sorted(each.notices))}"
 
 
 def _measurement_rows(measurements: MeasurementSummary) -> Iterator[Row]:
@@ -187,12 +207,14 @@ def _coverage_rows(surveys: list[Survey]) -> Iterator[Row]:
 def _verdict(surveys: list[Survey], date: datetime.date | None) -> str:
     starts_ns = [found.rover.first_ns for found in surveys if found.rover.epochs]
     if not starts_ns:
+        if all(
+            found.file.role in reader.ANCILLARY or holds_only_corrections(found.file) for found in surveys
+        ):
+            return "no fix: there are no measurements; add the rover's bag, log or RINEX observation file"
         if undated := [found for found in surveys if found.source.undated and not found.source.near_ns]:
             return f"no fix: {undated[0].file.path}: {NO_WEEK}"
         if unread := [found for found in surveys if unread_report(found.source)]:
             return f"no fix: {unread[0].file.path}: {unread_report(unread[0].source)}"
-        if all(found.file.role in reader.ANCILLARY for found in surveys):
-            return "no fix: there are no measurements; add the rover's bag, log or RINEX observation file"
         return f"no fix: there are no measurements; have the receiver send {_RAW_MESSAGES}"
     logging.disable(logging.WARNING)  # the rows above have said it all
     try:
@@ -221,9 +243,9 @@ def _try_to_fix(files: list[InputFile], date: datetime.date | None, start_ns: in
 
 
 def _ppp_rows(surveys: list[Survey], date: datetime.date | None) -> Iterator[Row]:
-    """Where there are products and measurements: whether PPP starts, and what it warns of."""
+    """With measurements, and products or corrections: whether PPP starts, and what it warns of."""
     if not (
-        any(found.file.role == Role.PRODUCT for found in surveys)
+        any(found.file.role == Role.PRODUCT or found.corrections for found in surveys)
         and any(found.rover.epochs for found in surveys)
     ):
         return

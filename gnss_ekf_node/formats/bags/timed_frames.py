@@ -4,14 +4,14 @@ A log gives its own frames. RINEX has none, so it is written as UBX.
 """
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ...gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from ...gnss.ephemeris_store import NEVER_NS, EphemerisStore
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS
-from ...gnss.records import Record, Station
+from ...gnss.records import Record, Station, Streamed
 from ..checksums import crc24q
 from ..files.coverage import Coverage
 from ..files.input_file import InputFile, Role, warn_of_damage
@@ -74,8 +74,24 @@ def receiver_frames(files: list[InputFile], near_ns: int, is_base: bool = False)
         source.forget_problems()
 
 
+def correction_frames(file: InputFile, near_ns: int) -> Iterator[TimedFrame]:
+    """A log of streamed corrections alone, each frame at the arrival of the latest of them."""
+    source = SourceState(near_ns)
+    yield from _log_frames(file, Framer(source), source, near_ns, True, _arrival_ns)
+    warn_of_damage(file.path, source)
+
+
+def _arrival_ns(records: Iterable[Record]) -> int | None:
+    return next((record.arrival_ns for record in records if isinstance(record, Streamed)), None)
+
+
 def _log_frames(
-    file: InputFile, framer: Framer, source: SourceState, time_ns: int, is_last: bool
+    file: InputFile,
+    framer: Framer,
+    source: SourceState,
+    time_ns: int,
+    is_last: bool,
+    time_of: Callable[[Iterable[Record]], int | None] = first_time_ns,
 ) -> Iterator[TimedFrame]:
     def frames() -> Iterator[tuple[Protocol, bytes]]:
         for chunk in file.chunks(source):
@@ -84,7 +100,7 @@ def _log_frames(
 
     for protocol, frame in frames():
         try:
-            time_ns = first_time_ns(protocol.decode(frame)) or time_ns
+            time_ns = time_of(protocol.decode(frame)) or time_ns
         except MALFORMED:
             source.damaged += 1
         else:

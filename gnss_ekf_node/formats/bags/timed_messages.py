@@ -1,6 +1,7 @@
 """Logs and bags as timed ROS messages, to publish or to write as a rosbag."""
 
 import datetime
+import heapq
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,6 +14,7 @@ from ...gnss.gps_time import SECOND_NS, to_unix
 from ...gnss.odometry import OdometrySample
 from ..drivers import BYTE_TYPES, LAYOUTS, DriverDecoder, ublox_dgnss
 from ..drivers.byte_stream import BYTE_ARRAY, CORRECTION_TOPIC, RAW_TOPIC
+from ..files.correction_logs import holds_only_corrections
 from ..files.input_file import InputFile, Role, warn_of_damage
 from ..files.merge import SAME_INSTANT_NS
 from ..files.reader import noon_ns, open_all, read
@@ -21,7 +23,7 @@ from ..protocol import SourceState
 from ..ubx import layout as ubx_layout
 from .odometry_messages import OdometryCopier, sample_messages
 from .storage import open_bag
-from .timed_frames import NavigationFeed, TimedFrame, first_time_ns, receiver_frames
+from .timed_frames import NavigationFeed, TimedFrame, correction_frames, first_time_ns, receiver_frames
 from .topics import Inputs, choose_inputs, is_named
 
 Paths = Iterable[str | Path]
@@ -45,16 +47,19 @@ class _Files:
     rover: list[InputFile]
     base: list[InputFile]
     navigation: list[InputFile]
+    corrections: list[InputFile]  # streamed ones, for PPP
 
     @staticmethod
     def open(paths: Paths, base: Paths) -> "_Files":
         rover, station = open_all(paths), open_all([base] if isinstance(base, str | Path) else base)
         navigation = [file for file in rover + station if file.role == Role.NAVIGATION]
-        rover, station = ([file for file in files if file not in navigation] for files in (rover, station))
+        corrections = list(filter(holds_only_corrections, rover + station))
+        others = navigation + corrections
+        rover, station = ([file for file in files if file not in others] for files in (rover, station))
         for file in rover + station:
             if file.role == Role.PRODUCT:
                 raise InputError(f"{file.path}: no message carries products: name it in product_files")
-            if file.role == Role.BAG and (station or len(rover) > 1):
+            if file.role == Role.BAG and (station or corrections or len(rover) > 1):
                 raise InputError(
                     f"{file.path}: a bag goes alone, or with navigation files; name its folder if it is split"
                 )
@@ -62,7 +67,7 @@ class _Files:
             raise InputError(
                 "no file holds the rover's measurements: name a log, RINEX observations or a bag"
             )
-        return _Files(rover, station, navigation)
+        return _Files(rover, station, navigation, corrections)
 
     @property
     def bag(self) -> Path | None:
@@ -87,7 +92,7 @@ def message_topics(
     if files.as_driver(driver):
         topics = {topic: type_name for type_name, topic in ublox_dgnss.DRIVER.topics.items()}
     topics |= {WHEELS_TOPIC: ODOMETRY} if odometry else {}
-    return topics | ({CORRECTION_TOPIC: BYTE_ARRAY} if files.base else {})
+    return topics | ({CORRECTION_TOPIC: BYTE_ARRAY} if files.base or files.corrections else {})
 
 
 def timed_messages(
@@ -118,7 +123,9 @@ def timed_messages(
     if files.navigation:
         frames = NavigationFeed(files.navigation).among(frames)
     rover = _driver_messages(frames) if files.as_driver(driver) else _byte_messages(frames, RAW_TOPIC)
-    corrections = _byte_messages(receiver_frames(files.base, start_ns, is_base=True), CORRECTION_TOPIC)
+    streams = [correction_frames(file, start_ns) for file in files.corrections]
+    streams.append(receiver_frames(files.base, start_ns, is_base=True))
+    corrections = _byte_messages(heapq.merge(*streams, key=attrgetter("time_ns")), CORRECTION_TOPIC)
     wheels = map(TimedMessage._make, sample_messages(odometry(start_ns) if odometry else ()))
     return _in_order(_with_wheels(_merged(rover, corrections), wheels))
 

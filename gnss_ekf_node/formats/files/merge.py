@@ -110,7 +110,8 @@ def with_odometry(
 class _Base:
     def __init__(self, records: Iterator[Record]) -> None:
         self._records = records
-        self._ahead: list[Epoch] = []  # the one epoch read too early
+        self._ahead: list[Epoch | Streamed] = []  # the one record read too early
+        self._has_corrections = False
         self._base_ns: int | None = None
         self._rover_ns = 0
         self._has_met_rover = False
@@ -124,6 +125,11 @@ class _Base:
                     self._ahead = [record]
                     break
                 self._base_ns = record.time_ns
+            elif isinstance(record, Streamed) and self._base_ns is None:  # no epochs set the pace
+                self._has_corrections = True
+                if record.arrival_ns > rover_ns:
+                    self._ahead = [record]
+                    break
             yield FromBase(record) if isinstance(record, Epoch | Station) else record
         self._has_met_rover |= self._base_ns is not None and abs(rover_ns - self._base_ns) < _NEAR_NS
 
@@ -134,9 +140,10 @@ class _Base:
         return lead_ns > SAME_INSTANT_NS or (lead_ns > 0 and has_nearer)
 
     def warn_if_apart(self) -> None:
-        base_ns = self._ahead[0].time_ns if self._ahead else self._base_ns
+        base_ns = next((each.time_ns for each in self._ahead if isinstance(each, Epoch)), self._base_ns)
         if base_ns is None:
-            logger.warning("the base's files hold no observations")
+            if not self._has_corrections:
+                logger.warning("the base's files hold no observations")
         elif not self._has_met_rover:
             logger.warning(
                 "the base's observations are from %s, but the rover's from %s",

@@ -18,6 +18,7 @@ from ..protocol import SourceState
 from ..unread import unread_report
 from . import merge
 from .compression import Progress
+from .correction_logs import first_epoch_ns
 from .input_file import InputFile, Role, warn_of_damage
 
 if TYPE_CHECKING:
@@ -44,8 +45,7 @@ class Recording:
 
     def start_ns(self, hint_ns: int | None) -> int | None:
         """The first epoch's time; None if it has none, or none with a date."""
-        records = self.file.records(SourceState(self.hint_ns or hint_ns))
-        return next((record.time_ns for record in records if isinstance(record, Epoch)), None)
+        return first_epoch_ns(self.file.records(SourceState(self.hint_ns or hint_ns)))
 
     def records(self, hint_ns: int | None, progress: Progress, is_base: bool) -> Iterator[Record]:
         self.source = SourceState(self.hint_ns or hint_ns, is_base=is_base)

@@ -9,10 +9,11 @@ from ...gnss.ephemeris import Klobuchar
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.odometry import GyroSample, OdometrySample
-from ...gnss.records import FromBase, Station
+from ...gnss.records import FromBase, Provider, Station, Streamed
 from ...gnss.signals import CODE_COUNT, SATELLITE_COUNT, SATELLITES_PER_SYSTEM, System, code_name
 from ..protocol import SourceState
 from .compression import Progress
+from .correction_logs import CorrectionSummary
 from .coverage import Coverage
 from .input_file import InputFile
 
@@ -86,6 +87,7 @@ class Survey:
         default_factory=MeasurementSummary
     )  # the corrections that a bag recorded
     coverage: Coverage = field(default_factory=Coverage)
+    corrections: dict[Provider, CorrectionSummary] = field(default_factory=dict)
     ionosphere: set[int] = field(default_factory=set)  # the systems whose coefficients it holds
     odometry: Counter[str] = field(default_factory=Counter)  # samples, by sensor
 
@@ -100,6 +102,8 @@ def survey(file: InputFile, hint_ns: int | None = None, progress: Progress | Non
             found.rover.add(record)
         elif isinstance(record, FromBase):
             found.base.add(record.record)
+        elif isinstance(record, Streamed):
+            found.corrections.setdefault(record.provider, CorrectionSummary()).add(record)
         elif isinstance(record, Klobuchar):
             found.ionosphere.add(record.system)
         elif isinstance(record, OdometrySample):

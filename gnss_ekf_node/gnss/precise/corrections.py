@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,11 +24,16 @@ class ServiceNotice(Streamed):
 
     status: ServiceStatus
 
+    @property
+    def is_operational(self) -> bool:
+        return self.status is ServiceStatus.OPERATIONAL
+
 
 @dataclass(frozen=True, eq=False)
 class CorrectionBlock(Streamed):
     """One row for each satellite. NaN says that the satellite has no correction, or must not be used."""
 
+    CONTENT: ClassVar[str]
     time_ns: int  # the message's time tag
     reference_ns: int  # what the rates count from
     due_ns: int  # the time tag that its successor should have
@@ -44,6 +50,7 @@ Head = tuple[Provider, int, int, int, int, int, int]
 class OrbitCorrections(CorrectionBlock):
     """To be added to the broadcast position: radial, along the track and across it."""
 
+    CONTENT = "orbits"
     issue: np.ndarray  # of the ephemeris: IODE, IODnav or GLONASS's t_b
     issue_bits: int  # how many of its low bits are sent
     offset_m: np.ndarray  # (n, 3)
@@ -54,6 +61,7 @@ class OrbitCorrections(CorrectionBlock):
 class ClockCorrections(CorrectionBlock):
     """To be added to the clock of the ephemeris that the orbit correction names."""
 
+    CONTENT = "clocks"
     polynomial_m: np.ndarray  # (n, 3), in seconds since the reference time, the constant first
 
 
@@ -61,11 +69,13 @@ class ClockCorrections(CorrectionBlock):
 class HighRateClocks(CorrectionBlock):
     """To be added to the clock corrections."""
 
+    CONTENT = "high-rate clocks"
     offset_m: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class RangeAccuracies(CorrectionBlock):
+    CONTENT = "accuracies"
     sigma_m: np.ndarray  # of the corrected range; zero if unknown
 
 
@@ -73,5 +83,6 @@ class RangeAccuracies(CorrectionBlock):
 class BiasCorrections(CorrectionBlock):
     """One row for each code of each satellite."""
 
+    CONTENT = "code biases"
     code: np.ndarray
     delay_m: np.ndarray  # how much later than the corrected clock the code leaves, as in Bias-SINEX

@@ -100,7 +100,7 @@ class CorrectionStreams:
     def _take(self, record: Streamed) -> None:
         provider = record.provider
         if isinstance(record, ServiceNotice):
-            self._notice = None if record.status is ServiceStatus.OPERATIONAL else record
+            self._notice = None if record.is_operational else record
             if record.status is ServiceStatus.DO_NOT_USE:
                 self._forget(provider)
         elif isinstance(record, CorrectionBlock):

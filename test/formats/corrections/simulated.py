@@ -41,7 +41,7 @@ def _issues(records, system):
     return sorted({each.satellite: each.issue for each in orbits if each.satellite // 64 == system}.items())
 
 
-def ssr_frames(broadcast, time_ns, **options):
+def ssr_frames(broadcast, time_ns, clock_error_m=clock_error_m, **options):
     """An orbit and clock message for each system."""
     return [
         ssr(COMBINED, system, time_ns, rows, **options)
@@ -68,7 +68,7 @@ def every_ssr_frame(broadcast, time_ns, **options):
     return frames
 
 
-def has_messages(broadcast, time_ns, with_biases=False):
+def has_messages(broadcast, time_ns, with_biases=False, clock_error_m=clock_error_m):
     """One with the mask and the orbits, and one with the clocks."""
     mask, orbits, clocks, biases = [], [(4, 10)], [(4, 5), (2, 0), (2, 0)], [(4, 14)]
     for system in SYSTEMS:
