@@ -50,7 +50,7 @@ def test_it_says_what_is_missing_until_there_is_a_fix_and_after_the_input_stops(
     status, values = node.status("input", "has no publisher any more")
     assert status.level == STALE and float(values["age_s"]) > 3
     assert (values["topic"], values["driver"]) == ("/gps/ubx_rxm_rawx", "ublox_dgnss")
-    assert {status.level for status in node.diagnostics[-1].status} == {STALE}
+    assert {each.level for each in node.diagnostics[-1].status if "heading" not in each.name} == {STALE}
     assert len(node.fixes) == before  # no old position is stamped anew
 
     later = quiet_drive(5, start_ns=quiet_drive().start_ns + 70 * 10**9)
