@@ -29,6 +29,10 @@ def test_each_launch_argument_in_the_docs_is_declared():
         assert set(names) <= {"".join(groups) for groups in declared}, page
 
 
+def test_no_page_gives_ntrip_client_our_fix_whose_nan_ends_it():
+    assert [name for name, text in PAGES.items() if re.search(r"\bfix:=/?gnss/fix", text)] == []
+
+
 def test_the_zed_f9p_page_sets_only_parameters_that_exist():
     names = re.findall(r"^    (\w+): ", PAGES["zed_f9p.md"], re.MULTILINE)
     assert "latency_s" in names and set(names) <= set(PARAMETERS)
