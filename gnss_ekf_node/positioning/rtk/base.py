@@ -11,11 +11,9 @@ from ...arrays import count_distinct, indices, median
 from ...config.parameters import Config
 from ...gnss.ephemeris import Vector
 from ...gnss.epoch import Epoch
-from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS, describe
 from ...gnss.records import Station
-from ...gnss.signals import SATELLITES_PER_SYSTEM, SYSTEM_NAMES, System
-from ..observations.geometry import Geometry
+from ...gnss.signals import SATELLITE_COUNT, SATELLITES_PER_SYSTEM, SYSTEM_NAMES, System
 from ..observations.navigation_data import NavigationData, Signals
 from ..reasons import Reason, Refusal, sentence
 from .base_checks import mistimed_systems
@@ -107,15 +105,16 @@ class Base:
         return corrections
 
     def _follow_orbits(self, rover: Signals, oldest_ns: int) -> None:
-        orbits = rover.epoch.satellite.tobytes(), rover.satellites.revision.tobytes(), rover.klobuchar
+        orbits = rover.epoch.satellite.tobytes(), rover.satellites.revision.tobytes()
         if orbits == self._orbits or (latest := self._latest) is None or self._first_ns < oldest_ns - _FAR_NS:
             return
         if self._used_ns < oldest_ns:
             return
         self._orbits, base = orbits, latest.signals
-        same_satellite = base.epoch.satellite[:, None] == rover.epoch.satellite
-        is_other = same_satellite & (base.satellites.revision[:, None] != rover.satellites.revision)
-        if np.count_nonzero(is_other) or base.klobuchar != rover.klobuchar:
+        revision = np.zeros(SATELLITE_COUNT, int)
+        revision[base.epoch.satellite] = base.satellites.revision
+        revision[rover.epoch.satellite] = rover.satellites.revision
+        if revision[base.epoch.satellite].tobytes() != base.satellites.revision.tobytes():
             remodelled = self._keep(latest.remodelled(self._navigation, rover.epoch.time_ns))
             self._continuity.remodel(latest.residuals, remodelled.residuals)
 
@@ -140,30 +139,40 @@ class Base:
         if epoch.phase_range_m is not None:
             self._navigation.learn_channels(rover.epoch)
         signals = self._navigation.signals(epoch, orbits_ns=rover.epoch.time_ns)
-        others = self._own.without(signals, is_stale=epoch.time_ns < oldest_ns)
-        if others is None or (epoch.time_ns <= self._used_ns and not len(others := self._newer(others))):
-            return
-        residuals = step = None
-        if self._site and len(others):
-            residuals = self._on_time(others, self._site)
-            if residuals is None or self._is_too_small(residuals):
+        residuals = self._residuals(signals)
+        step = self._continuity.follow_steady(residuals) if residuals and self._own.may_rest else None
+        if step is None:
+            others = self._own.without(signals, is_stale=epoch.time_ns < oldest_ns)
+            if others is None or (epoch.time_ns <= self._used_ns and not len(others := self._newer(others))):
                 return
-            step = self._continuity.follow(residuals, self._before)
+            if others is not signals:
+                signals, residuals = others, self._residuals(others)
+            if residuals:
+                if (residuals := self._on_time(residuals)) is None or self._is_too_small(residuals):
+                    return
+                continuity = self._continuity
+                step = continuity.follow_steady(residuals) or continuity.follow(residuals, self._before)
+        if residuals and step:
             placement.see(residuals, step, self._silence_ns(epoch.time_ns))
-        if epoch.time_ns > self._used_ns:
-            step_ns, self._used_ns = epoch.time_ns - self._used_ns, epoch.time_ns
-            if step_ns > 2 * SAME_INSTANT_NS:
-                self._interval_ns = min(step_ns, self._interval_ns or step_ns)
-        self._heard_ns, self.station = self._used_ns, station
+        self._advance(epoch.time_ns)
+        self.station = station
         placement.hear(station, self._positions_sent(station), self._used_ns)
         if placement.site is not self._site:
             self._begin()
-            residuals = self._on_time(others, self._site) if self._site and len(others) else None
-            if residuals:
+            residuals = self._residuals(signals)
+            if residuals := residuals and self._on_time(residuals):
                 step = self._continuity.follow(residuals, None)
                 placement.see(residuals, step._replace(is_broken=False), 0)
         if residuals and step:
             self._join(residuals, step, oldest_ns)
+
+    def _residuals(self, signals: Signals) -> Residuals | None:
+        return Residuals.of(signals, self._site) if self._site and len(signals) else None
+
+    def _advance(self, time_ns: int) -> None:
+        if (step_ns := time_ns - self._used_ns) > 2 * SAME_INSTANT_NS:
+            self._interval_ns = min(step_ns, self._interval_ns or step_ns)
+        self._heard_ns = self._used_ns = max(time_ns, self._used_ns)
 
     @property
     def _before(self) -> Residuals | None:
@@ -188,12 +197,11 @@ class Base:
             indices(~_of_systems(signals.epoch.satellite, covered // SATELLITES_PER_SYSTEM))
         )
 
-    def _on_time(self, signals: Signals, site: Site) -> Residuals | None:
+    def _on_time(self, residuals: Residuals) -> Residuals | None:
         """Less the systems whose time tags are wrong."""
-        residuals = Residuals.of(Geometry.of(signals, site))
         if not (late_s := mistimed_systems(residuals)):
             return residuals
-        self._mistimed_ns = signals.epoch.time_ns
+        self._mistimed_ns = residuals.geometry.signals.epoch.time_ns
         for system, seconds in late_s.items():
             self._mistimed = Reason.BASE_MISTIMED(SYSTEM_NAMES[system], seconds)
             if system not in self._warned_systems:
@@ -223,8 +231,9 @@ class Base:
                 clock_m = carrier_clock_m = median(residuals.code_m) - median(before.code_m)
                 self._is_clock_guessed = True
             if not math.isnan(carrier_clock_m) or not np.count_nonzero(step.arcs.arc):
-                fresh = fresh.filled_in(older.select(rows), clock_m, carrier_clock_m)
-        self._keep(fresh)
+                self._keep(fresh.filled_in(older.select(rows), clock_m, carrier_clock_m))
+                return
+        self._latest, self._first_ns = fresh, epoch.time_ns
 
     def _is_only_own(self, oldest_ns: int) -> bool:
         return self._own.are_coming and self._used_ns < oldest_ns

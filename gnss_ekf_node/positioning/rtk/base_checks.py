@@ -72,7 +72,7 @@ def surveyed_offset(residuals: Residuals) -> Offset | None:
     The ionosphere's error is estimated too, since it would pass for height. One band can hardly tell
     the two apart, and the sigma then says so.
     """
-    geometry = residuals.geometry
+    geometry = residuals.geometry.with_atmosphere()
     rows = indices(geometry.sin_elevation > _LOWEST_SINE)
     satellite, group = residuals.satellite[rows], bias_group(geometry.signals)[rows]
     satellites, groups = count_distinct(satellite), distinct(group)
@@ -83,7 +83,8 @@ def surveyed_offset(residuals: Residuals) -> Offset | None:
     least_sigma_m = _CODE_SIGMA_M * (len(rows) / satellites) ** 0.5
     others = np.column_stack([group[:, None] == groups, ionosphere])
     weight = (least_sigma_m / _IONOSPHERE_SIGMA_M) ** 2
-    return fit_offset(geometry.direction[rows], others, residuals.code_m[rows], least_sigma_m, weight)[0]
+    code_m = (residuals.code_m - geometry.ionosphere_m)[rows]
+    return fit_offset(geometry.direction[rows], others, code_m, least_sigma_m, weight)[0]
 
 
 def one_for_each_satellite(geometry: Geometry, usable: np.ndarray) -> np.ndarray:

@@ -45,19 +45,49 @@ class BaseStep(NamedTuple):
         return self.offset is not None and self.offset.length_m > _SIGNIFICANT_SIGMAS * self.offset.sigma_m
 
 
+class _Steady(NamedTuple):
+    """What an epoch leaves for a next one that has the same signals."""
+
+    tracking: bytes
+    rows: np.ndarray  # those with a carrier
+    key: np.ndarray
+    carrier_m: np.ndarray  # as measured, with the clock in it
+    arcs: Arcs
+
+
 class Continuity:
     def __init__(self) -> None:
         # Each signal's last carrier, less the clock.
         self._last = np.zeros((SATELLITE_COUNT * CODE_COUNT, 5))
         self._clock_m = self._comparable_s = self._time_s = self._step_s = 0.0
         self._arc_count = 0
+        self._steady: _Steady | None = None
+
+    def follow_steady(self, now: Residuals) -> BaseStep | None:
+        """`follow` for the usual epoch, whose carriers all go on quietly. Any other is left untouched."""
+        steady, time_s = self._steady, now.geometry.signals.epoch.time_ns / SECOND_NS
+        step_s = time_s - self._time_s
+        if steady is None or not 0 < step_s <= _ARC_GAP_S or steady.tracking != _tracking(now):
+            return None
+        carrier_m = now.carrier_m[steady.rows]
+        (change_m := carrier_m - steady.carrier_m).sort()
+        nth_m, count = change_m.item, len(change_m)
+        clock_m, sixth = (nth_m((count - 1) // 2) + nth_m(count // 2)) / 2, count // 6
+        if max(nth_m(-1) - clock_m, clock_m - nth_m(0)) > _SLIP_M / 2:
+            return None
+        if max(nth_m(-1 - sixth) - clock_m, clock_m - nth_m(sixth)) >= _quiet_m(step_s):
+            return None
+        self._clock_m += clock_m
+        self._time_s, self._step_s = time_s, step_s
+        self._steady = _Steady(*steady[:3], carrier_m, steady.arcs)
+        return BaseStep(steady.arcs, clock_m, is_still=True)
 
     def follow(self, now: Residuals, before: Residuals | None) -> BaseStep:
+        self._end_steady()
         signals = now.geometry.signals
         epoch, key, revision = signals.epoch, signals.key, signals.satellites.revision
         last, time_s = self._last.take(key, 0).T, epoch.time_ns / SECOND_NS
-        # The broadcast ionosphere is left out: it steps at dawn and dusk, and with new coefficients.
-        carrier_m = now.carrier_m - now.geometry.ionosphere_m - self._clock_m
+        carrier_m = now.carrier_m - self._clock_m
         tracked, gap_s = np.isfinite(carrier_m), time_s - last[_TIME]
         step_s = abs(time_s - self._time_s)
         known = tracked & (gap_s <= max(_ARC_GAP_S, 2.5 * min(self._step_s, _LONGEST_STEP_S / 2)))
@@ -81,7 +111,7 @@ class Continuity:
         is_told = np.count_nonzero(witnesses) > 0
         step = BaseStep(Arcs(arc, slip_m, suspect), clock_m if is_told else math.nan, is_still=True)
 
-        quiet = comparable & (size_m < min(_QUIET_M + _QUIET_MPS * step_s, _MOST_QUIET_M))
+        quiet = comparable & (size_m < _quiet_m(step_s))
         if not _is_most(now.satellite, quiet, tracked):
             broken = tracked & ~unbroken & (last[_TIME] > 0)
             is_broken = np.count_nonzero(broken) == np.count_nonzero(tracked) > 0 or (
@@ -101,16 +131,36 @@ class Continuity:
         last[_HALF_CYCLE], last[_REVISION] = epoch.half_cycle, revision
         self._last[key[tracked]] = last.T[tracked]
         self._last[key[epoch.lost_lock & ~tracked], _ARC] = 0
+        if step.is_still and not np.count_nonzero(epoch.lost_lock & tracked):
+            rows, arcs = indices(tracked), Arcs(arc, np.zeros(len(key)), np.zeros(len(key), bool))
+            self._steady = _Steady(_tracking(now), rows, key[rows], now.carrier_m[rows], arcs)
         return step
 
     def remodel(self, old: Residuals, new: Residuals) -> None:
         """The same measurements have got other orbits."""
+        self._end_steady()
         key, revision = new.geometry.signals.key, new.geometry.signals.satellites.revision
         old = old.select(old.geometry.signals.key.searchsorted(key))
-        change_m = (new.carrier_m - new.geometry.ionosphere_m) - (old.carrier_m - old.geometry.ionosphere_m)
+        change_m = new.carrier_m - old.carrier_m
         rows = np.isfinite(change_m)
         self._last[key[rows], _CARRIER] += change_m[rows]
         self._last[key[rows], _REVISION] = revision[rows]
+
+    def _end_steady(self) -> None:
+        if steady := self._steady:
+            self._last[steady.key, _TIME] = self._time_s
+            self._last[steady.key, _CARRIER] = steady.carrier_m - self._clock_m
+            self._steady = None
+
+
+def _tracking(residuals: Residuals) -> bytes:
+    signals, epoch = residuals.geometry.signals, residuals.geometry.signals.epoch
+    flags = np.isnan(residuals.carrier_m), epoch.lost_lock, epoch.half_cycle
+    return b"".join([column.tobytes() for column in (signals.key, signals.satellites.revision, *flags)])
+
+
+def _quiet_m(step_s: float) -> float:
+    return min(_QUIET_M + _QUIET_MPS * step_s, _MOST_QUIET_M)
 
 
 def code_change_m(now: Residuals, before: Residuals) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...gnss.atmosphere import saastamoinen_zenith_m, troposphere_obliquity
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import Epoch
 from ...gnss.frames import Site
@@ -26,19 +27,22 @@ class Arcs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Measurements less their models at a site, in order of satellite and code."""
+    """Measurements less their models at a site, in order of satellite and code.
+
+    The ionosphere stays in them: `Differencer` takes its model off both receivers at once.
+    """
 
     geometry: Geometry
     code_m: np.ndarray
     carrier_m: np.ndarray
 
     @staticmethod
-    def of(geometry: Geometry) -> Residuals:
-        epoch = geometry.signals.epoch
+    def of(signals: Signals, site: Site) -> Residuals:
+        epoch, geometry = signals.epoch, _in_troposphere(signals, site)
         return Residuals(
             geometry,
             epoch.pseudorange_m - geometry.pseudorange_m,
-            epoch.phase_cycles * geometry.signals.wavelength_m - geometry.carrier_m,
+            epoch.phase_cycles * signals.wavelength_m - geometry.carrier_m,
         )
 
     @property
@@ -80,7 +84,7 @@ class Corrections:
         states = navigation.table.at_transmission(
             epoch.satellite, epoch.code, rover_ns, epoch.pseudorange_m + earlier_m
         )
-        geometry = Geometry.of(Signals(epoch, states, navigation.klobuchar), self.site)
+        geometry = _in_troposphere(Signals(epoch, states, navigation.klobuchar), self.site)
         code_m = old.code_m + (old.geometry.pseudorange_m - geometry.pseudorange_m)
         carrier_m = old.carrier_m + (old.geometry.carrier_m - geometry.carrier_m)
         return replace(kept, residuals=Residuals(geometry, code_m, carrier_m))
@@ -107,3 +111,8 @@ class Corrections:
         none = np.zeros(len(old.code_m), bool)
         arcs = Arcs(*map(joined, self.arcs, (older.arcs.arc * np.isfinite(carrier_clock_m), none, none)))
         return Corrections(residuals, joined(self.time_ns, older.time_ns), arcs)
+
+
+def _in_troposphere(signals: Signals, site: Site) -> Geometry:
+    geometry, zenith_m = Geometry.in_vacuum(signals, site), sum(saastamoinen_zenith_m(site))
+    return geometry.with_atmosphere(zenith_m * troposphere_obliquity(geometry.sin_elevation))

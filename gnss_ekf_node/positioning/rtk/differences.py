@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import indices, median
 from ...config.parameters import Config
-from ...gnss.atmosphere import saastamoinen_zenith_m
+from ...gnss.atmosphere import ionosphere_obliquity, saastamoinen_zenith_m
 from ...gnss.epoch import frequency_channel
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
@@ -103,9 +103,13 @@ class Differencer:
         geometry = rover.select(rows, in_order=False)
         epoch = geometry.signals.epoch
         own_code_m = epoch.pseudorange_m - geometry.pseudorange_m
-        code_m = own_code_m - base.residuals.code_m[base_rows]
+        # The base gets the rover's vertical delay. The broadcast model steps by a decimetre at dawn and dusk,
+        # and would do so for the two receivers at different times.
+        vertical_m = geometry.ionosphere_m / ionosphere_obliquity(geometry.elevation_rad)
+        base_ionosphere_m = vertical_m * ionosphere_obliquity(base_geometry.elevation_rad[base_rows])
+        code_m = own_code_m - base.residuals.code_m[base_rows] + base_ionosphere_m
         carrier_m = epoch.phase_cycles * layout.wavelength_m - geometry.carrier_m
-        carrier_m -= base.residuals.carrier_m[base_rows]
+        carrier_m -= base.residuals.carrier_m[base_rows] + base_ionosphere_m
         if self._antennas:
             antennas_m = self._antennas.range_m(geometry, base_geometry, base_rows)
             code_m, carrier_m = code_m - antennas_m, carrier_m - antennas_m

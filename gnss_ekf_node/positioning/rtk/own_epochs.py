@@ -20,10 +20,16 @@ class OwnEpochs:
         self._times_ns: deque[int] = deque(maxlen=KEPT_EPOCHS)
         self._own_ns = 0
         self._was_own: bool | None = None  # the last epoch that could be compared
+        self._cleared_ns = 0  # when the last epoch was compared, if it was all another receiver's
 
     @property
     def are_coming(self) -> bool:
         return self._times_ns[-1] - self._own_ns < _REMEMBERED_NS
+
+    @property
+    def may_rest(self) -> bool:
+        """Whether an epoch needs no comparison if its carriers continue those of the one before."""
+        return self._times_ns[-1] - self._cleared_ns < _REMEMBERED_NS
 
     def add(self, rover: Signals) -> None:
         self._rover.append(rover)
@@ -37,6 +43,7 @@ class OwnEpochs:
         rover, is_own = self._rover[nearest], None
         if abs(times_ns[nearest] - time_ns) <= SAME_INSTANT_NS:
             is_own = is_same_receiver(rover, signals)
+        self._cleared_ns = times_ns[-1] if is_own is False and not self.are_coming else 0
         if is_own is None:
             if self._was_own is None and time_ns < times_ns[0]:
                 # Fresher ones are on their way, and can be checked. A stale one only tells its age.
