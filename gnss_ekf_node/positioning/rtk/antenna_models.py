@@ -5,7 +5,8 @@ import logging
 import numpy as np
 
 from ...gnss.precise.antennas import PhaseCentres, receiver_antenna, receiver_centres
-from ...gnss.precise.products import Antenna, Antennas, antenna_name
+from ...gnss.precise.calibrations import Calibrations
+from ...gnss.precise.products import Antenna, antenna_name
 from ...gnss.signals import CODES_PER_BAND, SATELLITES_PER_SYSTEM
 from ..observations.geometry import Geometry
 
@@ -20,23 +21,19 @@ class AntennaModels:
     The base's alone serves, and makes the position that of the rover's phase centre.
     """
 
-    def __init__(self) -> None:
-        self._known: dict[str, Antenna] = {}
-        self._names: tuple[str, str] | None = None
+    def __init__(self, calibrations: Calibrations) -> None:
+        self._calibrations = calibrations
+        self._asked: tuple[str, str, int] | None = None  # the names, and how many antennas were known
         self._chosen: tuple[Antenna | None, Antenna | None] = None, None
         self._rover: PhaseCentres | None = None
         self._base: PhaseCentres | None = None
         self._warnings: set[str] = set()
 
-    def add(self, antennas: Antennas) -> None:
-        self._known |= {one.name: one for one in antennas.antennas if one.satellite is None}
-        self._names = None
-
     def mount(self, rover_name: str, base_name: str) -> bool:
         """True if that changes the models."""
-        if (rover_name, base_name) == self._names:
+        if (asked := (rover_name, base_name, len(self._calibrations.receiver_antennas))) == self._asked:
             return False
-        self._names = rover_name, base_name
+        self._asked = asked
         is_null = base_name.upper().startswith(_NULL_ANTENNAS)
         base = None if is_null else self._find("base", base_name, "no antenna model is applied")
         rover = None
@@ -63,7 +60,7 @@ class AntennaModels:
 
     def _find(self, whose: str, text: str, outcome: str) -> Antenna | None:
         name = antenna_name(text)
-        found = receiver_antenna(self._known, name)
+        found = receiver_antenna(self._calibrations.receiver_antennas, name)
         if found and found.name != name:
             self._warn(
                 f"the antenna file lacks the {whose}'s antenna {name}: {found.name} is used in its place"

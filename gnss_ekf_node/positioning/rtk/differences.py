@@ -15,8 +15,9 @@ from ...gnss.atmosphere import ionosphere_obliquity, saastamoinen_zenith_m
 from ...gnss.epoch import frequency_channel
 from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
-from ...gnss.records import Product, Station
+from ...gnss.records import Station
 from ..observations.geometry import Geometry
+from ..observations.navigation_data import NavigationData
 from ..observations.selection import bias_group
 from ..observations.slips import Slips
 from .corrections import Corrections
@@ -70,29 +71,22 @@ class _Layout(NamedTuple):
 
 
 class Differencer:
-    def __init__(self, config: Config) -> None:
-        self._rover, self._antenna_type = Station(), config.antenna_type
+    def __init__(self, navigation: NavigationData, config: Config) -> None:
+        self.rover = Station()
+        self._navigation, self._antenna_type = navigation, config.antenna_type
         self._antennas: AntennaModels | None = None
         self._layout: _Layout | None = None
         self._slips_ns = 0  # of the corrections whose slips have been passed on
         self._is_one_model = False
 
-    def add(self, record: Station | Product) -> None:
-        if isinstance(record, Station):
-            self._rover = record
-            return
-        # Only now, so that a run without products pays nothing for them.
-        from ...gnss.precise.products import Antennas
-        from .antenna_models import AntennaModels
-
-        if isinstance(record, Antennas):
-            self._antennas = self._antennas or AntennaModels()
-            self._antennas.add(record)
-
     def follow(self, base: Station) -> bool:
         """Take what is known of the base. True if the ambiguities no longer hold, as with other antennas."""
-        self._is_one_model = _is_one_model(self._rover.receiver, base.receiver)
-        rover_antenna = self._antenna_type or self._rover.antenna
+        self._is_one_model = _is_one_model(self.rover.receiver, base.receiver)
+        rover_antenna, products = self._antenna_type or self.rover.antenna, self._navigation.precise
+        if self._antennas is None and products and products.calibrations.has_antenna_file:
+            from .antenna_models import AntennaModels  # only now, so that a run without one pays nothing
+
+            self._antennas = AntennaModels(products.calibrations)
         return self._antennas is not None and self._antennas.mount(rover_antenna, base.antenna)
 
     def of(self, rover: Geometry, slips: Slips, base: Corrections, mask_rad: float) -> Differences:

@@ -41,7 +41,7 @@ class RtkSolver:
     ) -> None:
         self._config, self._new_filter, self._tuning = config, new_filter, tuning or RtkTuning()
         self._base = Base(navigation, config)
-        self._differencer = Differencer(config)
+        self._differencer = Differencer(navigation, config)
         self._detector = SlipDetector()
         self._estimator: RtkEstimator | None = None
         self._monitor = DivergenceMonitor(self._tuning)
@@ -62,8 +62,8 @@ class RtkSolver:
     def add(self, record: FromBase | Station | Product) -> None:
         if isinstance(record, FromBase):
             self._base.add(record.record)
-        else:
-            self._differencer.add(record)
+        elif isinstance(record, Station):
+            self._differencer.rover = record
 
     def reset(self) -> None:
         self._base.reset()
