@@ -1,3 +1,4 @@
+import re
 import resource
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from rosbags.highlevel import AnyReader
 
 from gnss_ekf_node import Config, InputError, Navigator, read
 from gnss_ekf_node.cli.main import main
+from gnss_ekf_node.formats.bags.salvage import NEEDS_ROSBAGS
 from gnss_ekf_node.formats.bags.timed_messages import message_topics, timed_messages
 from gnss_ekf_node.formats.bags.writer import write_bag
 from gnss_ekf_node.gnss.ephemeris import Ephemeris
@@ -216,6 +218,13 @@ def test_without_rosbags_a_bag_is_still_read_and_writing_says_how_to_get_it(
     assert comparable(read(tmp_path / "run")) == comparable(read(log))
     assert bag(log, "-o", tmp_path / "other") == 2
     assert 'pip install "rosbags>=0.11.7"' in capsys.readouterr().err
+
+
+def test_the_oldest_rosbags_allowed_brings_the_zstd_module_that_we_import():
+    setup = (Path(__file__).parents[2] / "setup.py").read_text()
+    floor = re.findall(r'"rosbags>=([\d.]+)"', setup)[0]
+    assert tuple(map(int, floor.split("."))) >= (0, 11, 7)  # 0.11.0 brings zstandard instead
+    assert f"rosbags>={floor}" in NEEDS_ROSBAGS
 
 
 @pytest.mark.parametrize(

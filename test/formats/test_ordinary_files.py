@@ -125,11 +125,14 @@ def test_real_rinex_2_files_lose_no_l2_carrier(data):
     paths = sorted((data.parent / "cases/rinex2-l2-with-c2").glob("*o"))
     if not paths:
         pytest.skip("the RINEX 2 samples are absent")
+    carriers = 0
     for epoch in epochs_of(record for path in paths for record in read(path)):
         on_l2 = epoch.select(epoch.code // CODES_PER_BAND == 2)
         has_code, has_phase = np.isfinite(on_l2.pseudorange_m), np.isfinite(on_l2.phase_cycles)
         both = set(on_l2.satellite[has_code]) & set(on_l2.satellite[has_phase])
         assert both == set(on_l2.satellite[has_code & has_phase])
+        carriers += len(both)
+    assert carriers == 600
 
 
 @pytest.mark.parametrize("lead_in", ["NMEA", "zeros", "noise"])
