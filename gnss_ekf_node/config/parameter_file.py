@@ -48,6 +48,8 @@ def read_parameter_file(path: Path | str, node: str | None = None, ros_owned: bo
         raise InputError(f"{place}: {error}") from None
     if node and not settings:
         logger.warning("%s has no parameters for %s: check the node's name and namespace in it", path, node)
+    elif root is None:
+        logger.warning("%s is empty, and sets no parameter", path)
     return [setting for setting in settings if ros_owned or not is_ros_owned(setting.name)]
 
 

@@ -66,6 +66,11 @@ def test_each_node_takes_its_own_section(load, caplog):
     assert "no parameters for /gnss_ekf" in caplog.text
 
 
+def test_a_file_that_a_failed_save_left_empty_is_named(load, caplog):
+    assert load("") == Config()
+    assert "is empty, and sets no parameter" in caplog.text
+
+
 def test_the_parameter_gives_the_type_not_yaml(load):
     assert load("frame_id: no\nmap_frame_id: 1.10\ndatum:\n") == Config(frame_id="no", map_frame_id="1.10")
     assert load("# nothing yet\n") == Config()

@@ -26,6 +26,7 @@ SAVERS = {
     "padded": lambda content: content.replace("\n", "   \n"),
     "blank lines": lambda content: "\n \n" + content.replace("\n", "\n\n"),
     "no last line feed": str.rstrip,
+    "no-break spaces": lambda content: content.replace(" ", "\xa0").encode(),
     "DOS end mark": lambda content: content + "\x1a",
 }
 

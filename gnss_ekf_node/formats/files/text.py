@@ -29,13 +29,13 @@ def blocks(chunks: Chunks, source: SourceState) -> Chunks:
         if size >= BLOCK_BYTES:
             text = _with_short_erasures(b"".join(parts))
             settled = text.rstrip(b"\r")  # a line feed may follow in the next chunk
-            block, line_feed, rest = _with_line_feeds(settled).rpartition(b"\n")
+            block, line_feed, rest = _plain(settled).rpartition(b"\n")
             yield _with_holes(block + line_feed, source)
             parts = [rest if len(rest) <= MAX_LINE_BYTES else _ERASED, text[len(settled) :][:2]]
             size = len(parts[0])
     text = _with_short_erasures(b"".join(parts))
     source.truncated |= text.endswith(_ERASED)
-    yield _with_holes(_with_line_feeds(text.rstrip(b"\0" + _END_OF_FILE_MARK)), source)
+    yield _with_holes(_plain(text.rstrip(b"\0" + _END_OF_FILE_MARK)), source)
 
 
 def lines(text: Iterable[bytes]) -> Iterator[str]:
@@ -46,7 +46,7 @@ def lines(text: Iterable[bytes]) -> Iterator[str]:
 
 def opening(head: bytes) -> str:
     """The start of a file as text, from its first line that is not blank, to recognise its format by."""
-    text = _with_line_feeds(b"".join(single_bytes(iter([head])))).decode("latin-1")
+    text = _plain(b"".join(single_bytes(iter([head])))).decode("latin-1")
     return text[text.rfind("\n", 0, len(text) - len(text.lstrip())) + 1 :]
 
 
@@ -76,7 +76,10 @@ def single_bytes(chunks: Chunks) -> Chunks:
         yield decoder.decode(chunk).encode("latin-1", "replace")
 
 
-def _with_line_feeds(text: bytes) -> bytes:
+def _plain(text: bytes) -> bytes:
+    """With line feeds, and with blanks for the no-break spaces of text that was copied from a web page."""
+    if b"\xa0" in text:
+        text = text.replace("\xa0".encode(), b" ")
     if b"\r" not in text:
         return text
     if b"\r" not in (usual := text.replace(b"\r\n", b"\n")):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -10,26 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from .spreadsheet import Row, lines_of, parse_number, rows_under_header
+from .spreadsheet import Row, is_units, parse_number
 
 logger = logging.getLogger(__name__)
 
 Columns = dict[str, np.ndarray]
 CellReader = Callable[[str], float]  # raises ValueError
 LINE = "line"  # the column that gives each row's line in the file
-
-
-def read_columns(path: Path, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> Columns:
-    """These columns of a CSV, and LINE, in the file's order. An empty or absent optional cell is NaN.
-
-    A row that lacks a required value is left out with a warning. Raises InputError with the line.
-    """
-    names, rows = rows_under_header(path, lines_of(path), required)
-    if twice := [name for name in (*required, *optional) if names.count(name) > 1]:
-        raise InputError(f"{path} has two columns named {twice[0]}: keep one")
-    places = {name: names.index(name) for name in (*required, *optional) if name in names}
-    columns = complete_rows(path, numbers_in(path, names, rows, places), required)
-    return {name: np.full(len(columns[LINE]), np.nan) for name in optional} | columns
+_OTHER_UNIT = re.compile(
+    r"\W*(km/?h|kph|mph|kn|knots?|kts?|ft|feet|[mck]m|rad|dps|rpm|(deg|°|[mc]m|ft)/s(ec)?)\W*"
+)
 
 
 def numbers_in(
@@ -56,7 +47,8 @@ def complete_rows(path: Path, columns: Columns, required: Iterable[str]) -> Colu
     known = {name: np.isfinite(columns[name]) for name in required}
     is_complete = np.all(list(known.values()), axis=0)
     if not is_complete.any():
-        raise InputError(f"{path} has no row with {', '.join(known)}")
+        empty = [name for name, is_known in known.items() if not is_known.any()]
+        raise InputError(f"{path} has no row with {', '.join(empty or known)}")
     if not is_complete.all():
         lacking = " or ".join(name for name, is_known in known.items() if not is_known.all())
         message = "%s: rows with no %s are left out: %d, from line %d"
@@ -75,13 +67,27 @@ def check_limits(path: Path, columns: Columns, limits: Mapping[str, tuple[float,
 
 
 def _picked(path: Path, names: list[str], rows: Iterable[Row], places: Mapping[str, int]) -> Iterator[Row]:
-    width = len(names)
+    width, has_begun = len(names), False
     for line, cells in rows:
+        if not has_begun and is_units(cells):
+            _check_units(path, names, (line, cells), places.values())
+            continue
+        has_begun = True
         if "".join(cells[width:]).strip():
             raise InputError(
                 f"{path}, line {line}: it has {len(cells)} cells and the header {width}: is a comma unquoted?"
             )
         yield line, [cells[place] if place < len(cells) else "" for place in places.values()]
+
+
+def _check_units(path: Path, names: list[str], row: Row, places: Iterable[int]) -> None:
+    line, cells = row
+    for place in places:
+        if place < len(cells) and _OTHER_UNIT.fullmatch(cells[place].lower()):
+            raise InputError(
+                f"{path}, line {line}: {names[place]} is in {cells[place].strip()}: "
+                "convert it, since lengths are read in m, angles in degrees, and rates in m/s and rad/s"
+            )
 
 
 def _with_decimal_mark(path: Path, rows: Iterator[Row]) -> Iterator[tuple[int, list[str], str]]:

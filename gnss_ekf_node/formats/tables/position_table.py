@@ -66,6 +66,11 @@ def read_position_table(path: Path, lines: Iterable[str]) -> Trajectory | Vector
     return x_m, y_m, z_m
 
 
+def names_angles(path: Path, lines: Iterable[str]) -> bool:
+    """Whether a header has a latitude and a longitude, whatever else it lacks."""
+    return bool(find_header(path, lines, lambda names: places_of(names, _NAMES).keys() >= _READERS.keys()))
+
+
 def _names_a_position(names: list[str]) -> bool:
     has_values = any(re.search(r"\d[.,]\d|^-?\d+$", name) for name in names)  # as in "lat 35.3 lon ..."
     return not has_values and first_of(_PLACES, places_of(names, _NAMES)) is not None

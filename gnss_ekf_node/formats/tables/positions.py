@@ -9,7 +9,7 @@ from ...gnss.ephemeris import Vector
 from ..files.input_file import naming
 from . import nmea, own_outputs, rtklib
 from .coordinates import parse_position
-from .position_table import read_position_table
+from .position_table import names_angles, read_position_table
 from .spreadsheet import MAX_TITLE_LINES, lines_of
 from .trajectory import Trajectory
 
@@ -41,6 +41,8 @@ def read_positions(path: Path) -> Trajectory | Vector:
         return parse_position(" ".join(untitled))
     except ValueError as error:
         cause = f" ({error})" if 0 < len(untitled) <= 3 else ""
+    if names_angles(path, [line for line in head if not re.search(r"\d\d", line)]):
+        cause = " (the height is missing)"
     raise InputError(f"{path} is not a reference{cause}: {_ACCEPTED}")
 
 

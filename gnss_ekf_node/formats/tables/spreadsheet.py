@@ -81,7 +81,7 @@ def rows_under_header(
         return len(best) == len(required)
 
     if found := find_header(path, lines, has_all):
-        return found
+        return found[0], dropwhile(lambda row: is_units(row[1]), found[1])
     missing = ", ".join(name for name in required if name not in best)
     raise InputError(f"{path} has no column {missing}: it needs a header with {', '.join(required)}")
 
@@ -89,7 +89,7 @@ def rows_under_header(
 def find_header(
     path: Path, lines: Iterable[str], accepts: Callable[[list[str]], bool]
 ) -> tuple[list[str], Iterator[Row]] | None:
-    """As `rows_under_header`, for the first line whose names are accepted; None if there is none."""
+    """As `rows_under_header`, for the first line whose names are accepted, and with any row of units."""
     lines = iter(lines)
     for number, line in enumerate(islice(lines, MAX_TITLE_LINES), 1):
         # Between blanks, the unit in "height (m)" is no column.
@@ -99,6 +99,11 @@ def find_header(
             if accepts(names):
                 return names, _whole_rows(path, _rows(path, lines, separator, names, number))
     return None
+
+
+def is_units(cells: list[str]) -> bool:
+    """Of a row under the header."""
+    return not re.search(r"\d\d", "".join(cells))
 
 
 def _names(cells: list[str]) -> list[str]:
@@ -118,9 +123,8 @@ def _rows(
         raise InputError(f"{path}, line {header_line + reader.line_num}: {error}") from None
 
 
-def _whole_rows(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
-    """All but a row of units under the header, and a last row that was cut off."""
-    rows = dropwhile(lambda row: not re.search(r"\d\d", "".join(row[1])), rows)
+def _whole_rows(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
+    """All but a last row that was cut off."""
     held, fewest_cells = next(rows, None), math.inf
     if held is None:
         return

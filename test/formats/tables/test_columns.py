@@ -1,18 +1,20 @@
 import gzip
 
-import numpy as np
 import pytest
 
 from gnss_ekf_node.errors import InputError
-from gnss_ekf_node.formats.tables.columns import LINE, read_columns
+from gnss_ekf_node.formats.tables.columns import LINE, complete_rows, numbers_in
+from gnss_ekf_node.formats.tables.spreadsheet import find_header, lines_of
 
 CLEAN = "time,speed\n1,0\n2,1.250\n3,-0.5\n"
 CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
 
 
 def read(tmp_path, content):
-    (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_columns(tmp_path / "a.csv", ("time", "speed"), optional=("turn",))
+    path, places = tmp_path / "a.csv", {"time": 0, "speed": 1}
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    names, rows = find_header(path, lines_of(path), lambda names: names == list(places))
+    return complete_rows(path, numbers_in(path, names, rows, places), places)
 
 
 @pytest.mark.parametrize(
@@ -21,7 +23,6 @@ def read(tmp_path, content):
 def test_a_later_cell_settles_the_decimal_mark(tmp_path, content):
     columns = read(tmp_path, content)
     assert (columns["speed"].tolist(), columns[LINE].tolist()) == ([0, 1.25, -0.5], [2, 3, 4])
-    assert np.isnan(columns["turn"]).all()
 
 
 def test_a_comma_that_nothing_settles_is_refused(tmp_path):

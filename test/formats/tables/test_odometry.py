@@ -37,6 +37,7 @@ FORMS = {
     "gzip": gzip.compress(PLAIN.encode()),
     "a German spreadsheet": ("Fahrt 1\r\n\r\n" + PLAIN.replace(",", ";").replace(".", ",")).encode("utf-16"),
     "names with units": "GPS week,GPS TOW (s),Speed (m/s),Yaw rate (rad/s)\n" + "".join(ROWS),
+    "a row of units": HEADER + ",s,m/s,rad/s\n" + "".join(ROWS),
     "out of order, and a row twice": HEADER + "".join(ROWS[::-1]) + ROWS[0],
     "no week": "tow,speed_mps,yaw_rate_rps\n" + "".join(row.partition(",")[2] for row in ROWS),
     "Unix time": "stamp,speed_mps,yaw_rate_rps\n"
@@ -56,6 +57,9 @@ def test_other_forms_give_the_same_samples(tmp_path, epochs, form):
         (PLAIN.replace("yaw_rate_rps", "yaw rate (deg/s)"), "wheels.csv has no column yaw_rate_rps"),
         ("speed_mps,yaw_rate_rps\n0.50,0.01\n", "wheels.csv has no time"),
         (PLAIN.replace("-0.25", "slow"), "wheels.csv, line 3: speed_mps: 'slow'"),
+        (HEADER + ",s,km/h,rad/s\n" + ROWS[0], "wheels.csv, line 2: speed_mps is in km/h"),
+        (HEADER + ",(s),(m/s),(°/s)\n" + ROWS[0], "wheels.csv, line 2: yaw_rate_rps is in .°/s"),
+        (f"{HEADER}{WEEK},{TOW_S},0.5,\n", "wheels.csv has no row with yaw_rate_rps$"),
         (HEADER, "wheels.csv has no row"),
     ],
 )

@@ -143,6 +143,15 @@ def test_each_of_our_own_outputs(name):
     np.testing.assert_allclose(trajectory.position_ecef_m, table.position_ecef_m, rtol=0, atol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["solution.tum", "solution.geojson"])
+def test_damage_to_our_own_output_costs_its_line(read, caplog, name):
+    text, sound = (STORED / name).read_text(), read_positions(STORED / name)
+    for content, kept in (text[:-14], [0, 1]), (text.replace(".0000795", ".0000x95", 1), [1, 2]):
+        caplog.clear()
+        assert read(content).position_ecef_m.tolist() == sound.position_ecef_m[kept].tolist()
+        assert "1 damaged part was skipped" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -152,6 +161,8 @@ def test_each_of_our_own_outputs(name):
         ("week,tow,lat,lon,h\n2149,1,139.5,35.3,10", "line 2: lat_deg is 139.5"),
         ("139.5 35.3 10", "seem swapped"),
         ("lat,lon\n35.3393,139.5221", "the height is missing"),
+        ("week,tow,lat,lon\n" + "2149,1,35.3393,139.5221\n" * 5, "the height is missing"),
+        (f"lat,lon,h\ndeg,deg,ft\n{ANGLES}", "line 2: h is in ft"),
         ("lat,lon,h\n35.3393,(139.5221),10", "line 2: lon: .* is not a number"),
         (f"utc,lat,lon,h\n03/04/2021 12:00:00,{ANGLES}", "the day or the month first"),
         ("\n", "is empty"),
