@@ -13,7 +13,6 @@ from .satellite_types import is_beidou_2, is_geostationary
 from .signal_health import ALL_CODES
 from .signals import BAND_COUNT, System, system_of
 
-LAST_BEIDOU_2 = 18
 # Typical range errors of the broadcast orbits and clocks, metres.
 _RANGE_SIGMA_M = {
     System.GPS: 0.6,

@@ -7,7 +7,7 @@ import numpy as np
 from .constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
 from .ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from .gps_time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, WEEK_NS
-from .satellite_types import MAY_BE_BEIDOU_GEOSTATIONARY, is_geostationary
+from .satellite_types import is_geostationary
 from .signals import System, system_of
 
 # Each ICD fixes its own gravitational constant, m^3/s^2, and Earth rotation rate, rad/s.
@@ -37,10 +37,6 @@ def broadcast_states(
     if isinstance(ephemeris, GlonassEphemeris):
         return _glonass_positions(ephemeris, age_s), ephemeris.gamma_sps * age_s - ephemeris.tau_s
     return _kepler_states(ephemeris, age_s)
-
-
-def is_beidou_geostationary(satellite: int) -> bool:
-    return bool(MAY_BE_BEIDOU_GEOSTATIONARY[satellite])
 
 
 def _kepler_states(eph: KeplerEphemeris, age_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import count_distinct, distinct
+from ..arrays import count_distinct
 from ..config.parameters import PARAMETERS, Config
 from ..errors import InputError
 from ..estimation.filter import Filter
@@ -209,9 +209,10 @@ class Navigator:
     def _solve(self, epoch: Epoch) -> Solution | None:
         config, health = self.config, self.health
         wanted = _of_systems(config.systems)[epoch.satellite]
-        tracked = distinct(epoch.satellite[wanted])
-        usable = int(np.count_nonzero(self._navigation.table.usable(tracked, epoch.time_ns)))
-        health.satellites_tracked, health.satellites_without_ephemeris = len(tracked), len(tracked) - usable
+        satellite = epoch.satellite[wanted]
+        healthy = self._navigation.table.usable_signals(satellite, epoch.code[wanted], epoch.time_ns)
+        health.satellites_tracked = count_distinct(satellite)
+        health.satellites_without_ephemeris = health.satellites_tracked - count_distinct(satellite[healthy])
         too_weak = (epoch.cn0_dbhz > 0) & (epoch.cn0_dbhz < config.cn0_mask_dbhz)
         observations = Observations(self._navigation.signals(epoch, wanted & ~too_weak))
 

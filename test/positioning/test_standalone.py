@@ -261,7 +261,7 @@ def test_two_bands_measure_an_ionosphere_that_the_broadcast_misjudges():
 class TakeOff:
     """A route that stands for 4 s, and then climbs ever faster for 2 s."""
 
-    def state_enu(self, elapsed_s):
+    def state_enu(self, elapsed_s, antenna_offset_m=0j):
         climbing_s = max(elapsed_s - 4, 0)
         speed_mps = 2.5 * min(climbing_s, 2)
         return np.array([0, 0, speed_mps * (climbing_s - min(climbing_s, 2) / 2)]), np.array(

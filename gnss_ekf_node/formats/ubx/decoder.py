@@ -123,13 +123,14 @@ class Ubx(Protocol):
         lock_s = np.where(has_phase, signals["locktime"] / 1e3, np.nan)
         subtracted = status & layout.HALF_CYCLE_SUBTRACTED
         channel = _CHANNELS[signals["freq_id"]]
+        shift_cycles = layout.phase_shift_cycles(satellite, signals, has_signal_ids)
         return Epoch(
             time_ns=time_ns,
             satellite=satellite,
             code=code,
             frequency_hz=carrier_frequency_hz(satellite, code, channel),
             pseudorange_m=np.where(has_code, range_m, np.nan),
-            phase_cycles=np.where(has_phase, phase_cycles, np.nan) + layout.PHASE_SHIFT_CYCLES[satellite],
+            phase_cycles=np.where(has_phase, phase_cycles, np.nan) + shift_cycles,
             doppler_hz=np.where(np.isfinite(signals["do_mes"]), signals["do_mes"], np.nan).astype(float),
             cn0_dbhz=np.where(signals["cno"] > 0, signals["cno"].astype(float), np.nan),
             lost_lock=self._locks.lost_lock(time_ns, signal_keys(satellite, code), lock_s, subtracted),

@@ -5,8 +5,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...gnss.orbits import is_beidou_geostationary
-from ...gnss.signals import SATELLITE_COUNT, System
+from ...gnss.satellite_types import MAY_BE_BEIDOU_GEOSTATIONARY
+from ...gnss.signals import System
 
 SYNC = b"\xb5\x62"
 RXM_RAWX = b"\x02\x15"
@@ -51,7 +51,16 @@ SIGNAL_CODES = {
 }
 
 # u-blox gives the carrier of BeiDou's geostationary satellites half a cycle short of other makers'.
-PHASE_SHIFT_CYCLES = np.array([0.5 * is_beidou_geostationary(one) for one in range(SATELLITE_COUNT)])
+PHASE_SHIFT_CYCLES = 0.5 * MAY_BE_BEIDOU_GEOSTATIONARY  # by satellite, for a receiver without signal ids
+_D2_SHIFT_CYCLES = 0.5 * np.isin(np.arange(256), (1, 3, 10))  # by BeiDou's signal id
+
+
+def phase_shift_cycles(satellite: np.ndarray, signals: np.ndarray, has_signal_ids: bool) -> np.ndarray:
+    """For RAWX_SIGNAL rows. Only geostationary satellites send D2. An M8 leaves all its ids at zero."""
+    if has_signal_ids and np.count_nonzero(signals["sig_id"]):
+        return _D2_SHIFT_CYCLES[signals["sig_id"]] * (signals["gnss_id"] == GNSS_IDS[System.BEIDOU])
+    return PHASE_SHIFT_CYCLES[satellite]
+
 
 _SHORT_BYTES = 200  # below which numpy's overhead is more than it saves
 

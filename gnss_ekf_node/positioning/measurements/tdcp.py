@@ -6,6 +6,7 @@ r is the carrier less its model at that epoch's site, e the unit vector to the s
 less the site. The previous position is in the filter by stochastic cloning.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...estimation.processes import white_noise
 from ...estimation.quality import SlipTest
 from ...estimation.robust import cauchy, reweight
 from ...estimation.woodbury import WoodburyPrediction, compressed
+from ...gnss.signals import SATELLITE_COUNT
 from ..observations.geometry import Geometry
 from ..reporting import Step
 from ..solution import FaultKind
@@ -32,9 +34,18 @@ _CHECKED_FROM_SATELLITES = 5  # four unknowns, so a fifth is the first check
 _RECORD_EPOCHS = 20
 
 
+class IonosphereStates(NamedTuple):
+    """The states for what the broadcast model misses. A code's partials by them are shape * sizes_m."""
+
+    states: np.ndarray  # (k,)
+    shape: np.ndarray  # (m, k), a function of the geometry alone
+    sizes_m: np.ndarray  # (k,)
+
+
 class _Carriers(NamedTuple):
     geometry: Geometry
     residual_m: np.ndarray
+    ionosphere: IonosphereStates
 
 
 class Tdcp:
@@ -46,6 +57,7 @@ class Tdcp:
         self._slip_test = SlipTest(local_sigmas=tuning.slip_sigmas)
         self._before: _Carriers | None = None
         self._record = 0.5  # the share of this receiver's unflagged carriers that have proved sound
+        self._ionosphere_mps = np.zeros(SATELLITE_COUNT)  # on L1, beyond the broadcast model's
         filter.add(_CLOCK_STEP, np.zeros(1), _CLOCK_SIGMA_M)
 
     def transition(self, dt_s: float) -> Transition:
@@ -55,11 +67,11 @@ class Tdcp:
         """An epoch has passed without signals."""
         self._before = None
 
-    def rows(self, step: Step, sigma_m: np.ndarray) -> Rows | None:
+    def rows(self, step: Step, sigma_m: np.ndarray, ionosphere: IonosphereStates) -> Rows | None:
         """The reweighted differences to the last epoch, if enough agree. Slips are noted in the step."""
         filter, tuning, geometry, signals = self._filter, self._tuning, step.geometry, step.geometry.signals
         residual_m = signals.epoch.phase_cycles * signals.wavelength_m - geometry.carrier_m
-        before, self._before = self._before, _Carriers(geometry, residual_m)
+        before, self._before = self._before, _Carriers(geometry, residual_m, ionosphere)
         if before is None:
             return None
         now, rows = self._differences(self._before, before, sigma_m**2 + tuning.tdcp_psd_m2ps * step.dt_s)
@@ -68,11 +80,17 @@ class Tdcp:
         checkable = satellites >= _CHECKED_FROM_SATELLITES
         if not checkable and (self._record < tuning.tdcp_trusted_share or satellites < 2):
             return None
-        states = np.concatenate([filter.index(name) for name in (POSITION, PREVIOUS_POSITION, _CLOCK_STEP)])
+        rows, rate_mps = self._less_ionosphere(
+            rows, ionosphere.states, satellite, geometry.dispersion[now], step.dt_s
+        )
+        blocks = [filter.index(name) for name in (POSITION, PREVIOUS_POSITION, _CLOCK_STEP)]
+        states = np.concatenate([*blocks, ionosphere.states])
         prediction = WoodburyPrediction.of(filter, rows, states)
         fit = reweight(rows, prediction, self._inflation, 3, head_start=_HEAD_START_M**2)
         slips = fit.slips(self._slip_test)
         rows = Rows(rows.jacobian, rows.innovation, fit.variance)
+        rate_mps[slips] = self._ionosphere_mps[satellite[slips]]
+        self._ionosphere_mps[satellite] = rate_mps
         if checkable:
             self._record += (1 - len(slips) / len(now) - self._record) / _RECORD_EPOCHS
         if len(slips):
@@ -89,6 +107,24 @@ class Tdcp:
                     step.blame(FaultKind.CYCLE_SLIP, now.item(row), size_m)
             rows = rows.select(sound)
         return compressed(rows, states)
+
+    def _less_ionosphere(
+        self, rows: Rows, states: np.ndarray, satellite: np.ndarray, dispersion: np.ndarray, dt_s: float
+    ) -> tuple[Rows, np.ndarray]:
+        """Where there are two carriers, a running mean of the rate that they show takes the states' place.
+
+        Also returns that rate for each row.
+        """
+        (H, change_m, variance_m2), rate_mps = rows, np.zeros(len(satellite))
+        if len(upper := indices(satellite[1:] == satellite[:-1])):
+            lower, gain = upper + 1, -math.expm1(-dt_s / self._tuning.ionosphere_rate_time_s)
+            delay_m = (change_m[upper] - change_m[lower]) / (dispersion[lower] - dispersion[upper])
+            before_mps = self._ionosphere_mps[satellite[upper]]
+            rate_mps[upper] = rate_mps[lower] = before_mps + gain * (delay_m / dt_s - before_mps)
+            H[np.concatenate([upper, lower])[:, None], states] = 0.0
+            change_m = change_m + dispersion * dt_s * rate_mps
+        change_m = change_m - H[:, states] @ self._filter.mean[states]
+        return Rows(H, change_m - median(change_m), variance_m2), rate_mps
 
     def _differences(
         self, new: _Carriers, old: _Carriers, variance_m2: np.ndarray
@@ -109,4 +145,6 @@ class Tdcp:
         H[:, filter.index(POSITION)] = -direction
         H[:, filter.index(PREVIOUS_POSITION)] = old_direction
         H[:, filter.index(_CLOCK_STEP)] = 1.0
-        return now, Rows(H, innovation_m - median(innovation_m), variance_m2[now])
+        states, shape, sizes_m = new.ionosphere
+        H[:, states] = (old.ionosphere.shape[match[now]] - shape[now]) * sizes_m
+        return now, Rows(H, innovation_m, variance_m2[now])

@@ -105,7 +105,7 @@ class NavigationData:
     def signals(
         self, epoch: Epoch, wanted: np.ndarray | bool = True, orbits_ns: int | None = None
     ) -> Signals:
-        """Those `wanted` rows that can be modelled, each signal once. Impossible values become NaN.
+        """Those `wanted` rows that are healthy and have an orbit, each once. Impossible values become NaN.
 
         With `orbits_ns`, the orbits are those that serve at that time, as a base needs its rover's.
         """
@@ -120,7 +120,7 @@ class NavigationData:
         low_m, high_m = _PSEUDORANGE_LIMITS_M
         usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m)
         usable &= abs(frequency_hz - _L_BAND_HZ) < _L_BAND_REACH_HZ
-        rows = indices(usable & wanted & self.table.usable(satellite, orbits_ns))
+        rows = indices(usable & wanted & self.table.usable_signals(satellite, code, orbits_ns))
         key = (satellite * CODE_COUNT + code)[rows]
         order = key.argsort(kind="stable")
         rows = rows[order[first_of_each(key[order])]]

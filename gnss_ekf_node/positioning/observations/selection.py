@@ -6,7 +6,6 @@ import numpy as np
 
 from ...arrays import first_of_each, indices
 from ...config.parameters import Config
-from ...gnss.arcs import LAST_BEIDOU_2
 from ...gnss.signals import CODE_COUNT, SATELLITES_PER_SYSTEM, System, parse_code
 from .geometry import Geometry
 from .navigation_data import Signals
@@ -22,6 +21,8 @@ _PREFERENCE = {
 }
 LOWER_BAND = 32  # ranks from here on are of the lower bands
 UNRANKED = 2 * LOWER_BAND
+# By satellite. QZSS sends GPS's signals on GPS's time.
+_FAMILY = np.repeat([System.GPS if each == System.QZSS else each for each in System], SATELLITES_PER_SYSTEM)
 
 
 def preference(promoted: dict[System, str] | None = None) -> np.ndarray:
@@ -65,16 +66,8 @@ def choose(signals: Signals, config: Config) -> Signals:
     return signals.select(_standalone(signals, config, np.ones(len(signals), bool)))
 
 
-def _families() -> np.ndarray:
-    system, number = np.divmod(np.arange(SATELLITES_PER_SYSTEM * len(System)), SATELLITES_PER_SYSTEM)
-    # Receivers delay BeiDou's two generations differently. QZSS sends GPS's signals on GPS's time.
-    family = np.where((system == System.BEIDOU) & (number <= LAST_BEIDOU_2), len(System), system)
-    return np.where(system == System.QZSS, System.GPS, family)
-
-
-_FAMILY_KEY = _families() * CODE_COUNT
-
-
 def bias_group(signals: Signals) -> np.ndarray:
     """One key for the signals that share an inter-system bias. GPS L1 C/A has the lowest."""
-    return _FAMILY_KEY[signals.epoch.satellite] + signals.epoch.code
+    # Receivers delay BeiDou's two generations differently.
+    family = np.where(signals.satellites.is_beidou_2, len(System), _FAMILY[signals.epoch.satellite])
+    return family * CODE_COUNT + signals.epoch.code

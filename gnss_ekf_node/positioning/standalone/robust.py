@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import count_distinct, first_of_each, median
+from ...arrays import count_distinct, median
 from ...estimation.clock import CLOCK
 from ...estimation.filter import Rows, Transition
 from ...estimation.motion import POSITION
@@ -13,7 +13,7 @@ from ...estimation.processes import clone
 from ...estimation.robust import RobustFit, cauchy, has_consensus, reweight
 from ..displacement import Displacement
 from ..measurements.doppler import RobustDoppler
-from ..measurements.tdcp import PREVIOUS_POSITION, Tdcp
+from ..measurements.tdcp import PREVIOUS_POSITION, IonosphereStates, Tdcp
 from ..measurements.zupt import Zupt
 from ..observations.geometry import Observations
 from ..reporting import LocalMotion, Step, local_motion
@@ -25,6 +25,7 @@ from ..stochastic.variance_factor import mean_misfit
 from ..stochastic.weighting import Weighting
 from .clock_monitor import ClockMonitor
 from .code_noise import CodeNoise
+from .ionosphere import IONOSPHERE
 from .range_errors import RangeErrors
 from .receiver_states import ReceiverStates, agreement
 from .snapshot import FEWEST_SATELLITES
@@ -54,7 +55,7 @@ class RobustEstimator:
         step = states.advance(observations, *transitions, steering_psd_m2ps=self._clock.steering_psd_m2ps)
         agreeing, self._dt_s = 1.0, step.dt_s
         if len(step.geometry):
-            self._range_errors.follow(step.geometry)
+            self._range_errors.ionosphere.follow(step.geometry)
             weighting = self._noise.weighting(step, states.config.weighting)
             has_dopplers = self._update_dopplers(step, weighting)
             has_carriers = self._update_carriers(step, weighting, test_manoeuvres=not has_dopplers)
@@ -102,9 +103,11 @@ class RobustEstimator:
         return True
 
     def _update_carriers(self, step: Step, weighting: Weighting, test_manoeuvres: bool) -> bool:
-        tuning = self._tuning
+        tuning, ionosphere = self._tuning, self._range_errors.ionosphere
         rows = self._tdcp and self._tdcp.rows(
-            step, tuning.tdcp_sigma_m * weighting.factor(tuning.code_decade_db)
+            step,
+            tuning.tdcp_sigma_m * weighting.factor(tuning.code_decade_db),
+            IonosphereStates(self._filter.index(IONOSPHERE), ionosphere.shape, ionosphere.sizes_m),
         )
         if not rows:
             return False
@@ -120,9 +123,9 @@ class RobustEstimator:
         nlos_m, sigma_m = self._noise.bias_and_sigma_m(
             weighting, satellite, states.config.pseudorange_sigma_m
         )
-        variance_m2 = sigma_m**2 + tuning.between_bands_m**2 * ~first_of_each(satellite)
-        variance_m2 += tuning.unknown_delay_m**2 * np.isnan(geometry.signals.satellites.group_delay_m)
-        rows = states.pseudorange_rows(geometry, variance_m2, self._range_errors.partials(geometry, sigma_m))
+        variance_m2 = sigma_m**2
+        H = self._range_errors.partials(geometry, states.group, sigma_m)
+        rows = states.pseudorange_rows(geometry, variance_m2, H)
         fit, centre_m = self._fit_codes(step, Rows(rows.jacobian, rows.innovation - nlos_m, variance_m2))
 
         agreeing = 1.0

@@ -42,8 +42,9 @@ class StandaloneTuning(Tuning):
         0.1, "", CITY_FIT, "share of a Doppler's misfit that widens its code's variance")
     doppler_hint_s: float = tuned(3.0, "s", CITY_FIT, "memory of that misfit")
     doppler_hint_above_mps: float = tuned(1.0, "m/s", PHYSICS, "slower, a reflection's Doppler is not off")
-    between_bands_m: float = tuned(1.0, "m", OPEN_FIT, "what a second band's code has of its own")
-    unknown_delay_m: float = tuned(5.0, "m", OPEN_FIT, "a group delay that is not broadcast")
+    known_delay_m: float = tuned(0.2, "m", OPEN_FIT, "a lower band's code bias, beyond the broadcast delay")
+    unknown_delay_m: tuple[float, ...] = tuned(
+        (1.5, 1.5, 3.0, 8.0, 1.5), "m", OPEN_FIT, "one that is not broadcast (L5, B2a), for G R E C J")
     code_times_s: tuple[float, float] = tuned(
         (1.0, 8.0), "s", CITY_FIT, "correlation time of the code's noise, on the move and at rest")
     fresh_start_s: float = tuned(10.0, "s", CHOSEN, "after this gap there is no prediction to test against")
@@ -56,6 +57,11 @@ class StandaloneTuning(Tuning):
     ionosphere_share: float = tuned(0.22, "", OPEN_FIT, "and the share of its own delay that it misses")
     ionosphere_slope_per_rad: float = tuned(5.7, "1/rad", OPEN_FIT, "as much again 1100 km away")
     ionosphere_roughness: float = tuned(0.1, "", OPEN_FIT, "share that belongs to one ray alone")
+    usual_size_freedom: float = tuned(
+        1.0, "", CHOSEN, "weight of these usual sizes against what two bands measure, in degrees of freedom")
+    ionosphere_memory_s: float = tuned(120.0, "s", CHOSEN, "memory of the measured sizes")
+    ionosphere_largest_share: float = tuned(0.5, "", CHOSEN, "the most that one epoch's rough sizes count")
+    ionosphere_step: float = tuned(1.25, "", CHOSEN, "the states grow once they measure this much larger")
     troposphere_m: float = tuned(0.15, "m", PHYSICS, "what the standard atmosphere misses at the zenith")
     orbit_time_s: float = tuned(3600.0, "s", PHYSICS, "correlation time of orbit and clock errors")
     orbit_margin: float = tuned(1.8, "", OPEN_FIT, "factor on a system's usual range error")
@@ -79,7 +85,7 @@ class StandaloneTuning(Tuning):
 
     # The published covariance.
     misfit_gain_enu: Enu = tuned(
-        (0.7, 0.7, 2.0), "", CITY_FIT, "inflation for each unit of misfit: late signals all come from above")
+        (0.9, 0.9, 3.0), "", CITY_FIT, "inflation for each unit of misfit: late signals all come from above")
     blind_gain: float = tuned(6.0, "", CITY_FIT, "factor on that without C/N0")
     unchecked_gain: float = tuned(0.2, "", CITY_FIT, "inflation for each satellite short of five")
     floor_enu_m: Enu = tuned((0.6, 0.6, 1.2), "m", OPEN_FIT, "the broadcast frame, the antenna and the tides")
