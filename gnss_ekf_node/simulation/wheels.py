@@ -19,9 +19,7 @@ class Mishap:
 
     start_s: float
     duration_s: float
-    slip_mps: float | None = (
-        None  # of the right wheel; None if the robot is moved by hand, and both read zero
-    )
+    slip_mps: float | None = None  # of the right wheel; None if moved by hand, while both read zero
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class Wheels:
     noise_mps: float = 0.004  # of each sample of a wheel that turns
     gyro_rate_hz: float = 0.0  # zero for no gyro
     gyro_bias_rps: float = 0.004
+    gyro_scale: float = 1.0  # what it reads, over the true yaw rate
     gyro_noise_rad_per_root_s: float = 5e-4  # a cheap MEMS gyro's angle random walk
     mishaps: tuple[Mishap, ...] = ()
 
@@ -54,7 +53,7 @@ class Wheels:
 
     def _gyro_rps(self, route: Route, at_s: float, random: np.random.Generator) -> float:
         noise_rps = self.gyro_noise_rad_per_root_s * math.sqrt(self.gyro_rate_hz)
-        return route.motion(at_s).turn_radps + random.normal(self.gyro_bias_rps, noise_rps)
+        return self.gyro_scale * route.motion(at_s).turn_radps + random.normal(self.gyro_bias_rps, noise_rps)
 
     def _reading(self, route: Route, at_s: float, random: np.random.Generator) -> tuple[float, float]:
         _, speed_mps, turn_radps = route.motion(at_s)

@@ -18,7 +18,8 @@ from .tuning import HeadingTuning
 
 _DEGREES = math.degrees(1)
 # What the odometry's yaw rate may be, over the true one.
-_YAW_FACTORS = (-1.0, _DEGREES, -_DEGREES, 2.0, 4.0, 0.5, 0.25, 1 / math.tau, 1 / _DEGREES)
+_SIGNS_AND_UNITS = (-1.0, _DEGREES, -_DEGREES, 1 / _DEGREES)
+_SEPARATIONS = [1.09 ** (sign * count) for count in range(4, 23) for sign in (1, -1)]  # 1.4 to 6.7 either way
 _LONGEST_LAG_S = 40.0  # TAI is 37 s from UTC
 _LAGS_S = [half / 2 for half in range(-80, 81) if half]
 _PIECE_STEPS = 5
@@ -31,12 +32,15 @@ class _Hypothesis(NamedTuple):
     lag_s: float = 0.0
 
 
-class _Observed(NamedTuple):
+class Observed(NamedTuple):
+    """A step in which the antenna or the wheels moved."""
+
     start_ns: int
     end_ns: int
     measured_m: complex
     expected_m: float
     variance_m2: float
+    wheels_stand: bool
 
 
 class Audit:
@@ -44,14 +48,11 @@ class Audit:
         self._tuning, self._antenna_m = tuning, antenna_m
         self.complaint: Complaint | None = None
         self._accused = _Hypothesis()
-        self._steps: deque[_Observed] = deque(maxlen=tuning.audit_steps)
+        self._steps: deque[Observed] = deque(maxlen=tuning.audit_steps)
 
-    def add(
-        self, start_ns: int, end_ns: int, measured_m: complex, expected_m: float, variance_m2: float
-    ) -> None:
-        """A step in which the antenna or the wheels moved."""
-        self._steps.append(_Observed(start_ns, end_ns, measured_m, expected_m, variance_m2))
-        while self._steps[0].start_ns < end_ns - HISTORY_NS + _LONGEST_LAG_S * SECOND_NS:
+    def add(self, step: Observed) -> None:
+        self._steps.append(step)
+        while self._steps[0].start_ns < step.end_ns - HISTORY_NS + _LONGEST_LAG_S * SECOND_NS:
             self._steps.popleft()
 
     def review(self, poses: list[Pose], is_proven: bool) -> None:
@@ -68,13 +69,16 @@ class Audit:
         innocent = costs[costs[: len(sound)].sum(axis=1).argmin()]
         # A step for which a hypothesis has no odometry yet speaks neither for it nor against it.
         costs, covered = costs[len(sound) :], covered[len(sound) :]
+        # Nor does one in which the wheels stand say anything of their signs and units.
+        is_lag = np.array([bool(each.lag_s) for each in (self._accused, *faulty)])
+        covered &= is_lag[:, None] | np.array([not step.wheels_stand for step in self._steps])
         gains = (innocent - costs) * covered
         evidence, left = gains.sum(axis=1), (costs * covered).sum(axis=1)
         fits = (left < tuning.audit_fit * covered.sum(axis=1)) & (evidence > tuning.audit_evidence)
         against = -np.minimum(gains, 0.0).sum(axis=1)
         fits &= evidence > np.maximum(left / 2, against * 2)
-        # Some lag or other explains any one slip or push, and so does a yaw rate of next to nothing.
-        is_easy = np.array([(each.lag_s and is_proven) or abs(each.yaw_factor) > 3 for each in faulty], bool)
+        # Some lag or other explains any one slip or push, and so does some scale of the yaw rate.
+        is_easy = (is_lag[1:] & is_proven) | np.array([abs(each.yaw_factor) != 1 for each in faulty])
         is_lasting = (gains[1:] > _TELLING_GAIN).sum(axis=1) > tuning.lasting_steps
         fits[1:] &= ~is_easy | is_lasting | (_separate_events(gains[1:]) > 1)
         best = int((evidence * fits).argmax())
@@ -96,12 +100,12 @@ class Audit:
         return [_Hypothesis(*choice) for choice in product(*choices)]
 
     def _faulty(self, speed_factor: float, tolerated: float) -> list[_Hypothesis]:
-        faulty = [_Hypothesis(tolerated, factor) for factor in _YAW_FACTORS]
+        faulty = [_Hypothesis(tolerated, factor) for factor in (*_SIGNS_AND_UNITS, *_SEPARATIONS)]
         faulty += [_Hypothesis(lag_s=lag_s) for lag_s in _LAGS_S]
         if self._antenna_m:  # at the turning centre, a wrong sign looks just like facing the other way
             faulty.append(_Hypothesis(-tolerated))
         if speed_factor != tolerated:
-            faulty += [_Hypothesis(speed_factor, factor) for factor in (1.0, *_YAW_FACTORS[:3])]
+            faulty += [_Hypothesis(speed_factor, factor) for factor in (1.0, *_SIGNS_AND_UNITS[:3])]
         return faulty
 
     def _speed_factor(self) -> float:
@@ -116,7 +120,7 @@ class Audit:
     def _costs(self, hypotheses: np.ndarray, poses: list[Pose]) -> tuple[np.ndarray, np.ndarray]:
         """By hypothesis and step: twice the negative log likelihood, and whether there is odometry for it."""
         tuning, now_ns = self._tuning, self._steps[-1].end_ns
-        start_ns, end_ns, measured_m, _, variance_m2 = map(np.array, zip(*self._steps, strict=True))
+        start_ns, end_ns, measured_m, _, variance_m2, _ = map(np.array, zip(*self._steps, strict=True))
         spaced = poses[:: max(1, len(poses) * SECOND_NS // (10 * (poses[-1].time_ns - poses[0].time_ns + 1)))]
         track = np.array(
             [

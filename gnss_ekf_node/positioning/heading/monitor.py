@@ -2,13 +2,15 @@
 
 import logging
 import math
+from bisect import bisect_left
 from collections import deque
+from operator import attrgetter
 
 from ...gnss.gps_time import SECOND_NS
 from ..displacement import Displacement
-from .audit import Audit
+from .audit import Audit, Observed
 from .dead_reckoning import Pose
-from .model import DELAY, Stride
+from .model import DELAY, YAW_SCALE, Stride
 from .reasons import Complaint, HeadingReason
 from .tracker import Upset, YawTracker
 from .tuning import HeadingTuning
@@ -41,20 +43,30 @@ class OdometryMonitor:
         while self._jumps and now_ns - self._jumps[0][0] > _JUMPS_REMEMBERED_NS:
             self._jumps.popleft()
         if tracker.upset is Upset.TURN:
-            if self._jumps and now_ns - self._jumps[-1][0] < self._tuning.patience_steps * SECOND_NS:
-                tracker.model.forget_yaw_rate_errors()  # so soon again: they must have been learnt wrongly
-            self._jumps.append((now_ns, tracker.jump_rad))
+            self._learn_from_jump(tracker, now_ns, poses)
         if measured and not tracker.at_rest:
             self._submit_to_audit(tracker, stride, measured, poses)
         if was_faulty and self._audit.complaint is None:
             self._jumps.clear()
             self.fault = self.suspicion = None
             return True
-        self.fault, self.suspicion = self._fault(tracker, stride.end), self._suspicion(stride.end)
+        self.fault, self.suspicion = self._fault(tracker, stride.end), self._suspicion(tracker, stride.end)
         if (complaint := self.fault or self.suspicion) and complaint.reason not in self._logged:
             self._logged.add(complaint.reason)
             logger.warning("heading: %s", complaint)
         return False
+
+    def _learn_from_jump(self, tracker: YawTracker, now_ns: int, poses: list[Pose]) -> None:
+        """One that follows a turn may be of a scale far outside its prior, as a skid-steered robot has."""
+        tuning, jump_rad = self._tuning, tracker.jump_rad
+        start = bisect_left(poses, now_ns - tuning.lasting_steps * SECOND_NS, key=attrgetter("time_ns"))
+        follows_turn = abs(poses[-1].yaw_rad - poses[start - 1 if start else 0].yaw_rad) > abs(jump_rad) / 2
+        is_soon_again = self._jumps and now_ns - self._jumps[-1][0] < tuning.patience_steps * SECOND_NS
+        if follows_turn or is_soon_again:
+            tracker.model.forget_yaw_rate_errors()
+        if follows_turn:
+            tracker.model.loosen(YAW_SCALE, tuning.doubted_yaw_scale_sigma)
+        self._jumps.append((now_ns, jump_rad))
 
     def _submit_to_audit(
         self, tracker: YawTracker, stride: Stride, measured: Displacement, poses: list[Pose]
@@ -64,7 +76,8 @@ class OdometryMonitor:
         variance_m2 += (tuning.lever_sigma_m * min(stride.swing_rad, 0.5)) ** 2
         is_driving = stride.path_m > stride.swing_rad * abs(self._antenna_m)
         expected_m = abs(stride.distance_m) if is_driving else 0.0
-        self._audit.add(stride.start.time_ns, stride.end.time_ns, measured.vector_m, expected_m, variance_m2)
+        span_ns = stride.start.time_ns, stride.end.time_ns
+        self._audit.add(Observed(*span_ns, measured.vector_m, expected_m, variance_m2, tracker.wheels_stand))
         self._unaudited_steps += 1
         is_proven = tracker.agreeing_steps > tuning.lasting_steps
         in_trouble = (
@@ -89,7 +102,11 @@ class OdometryMonitor:
             return Complaint(HeadingReason.TIME_BASE, delay_s)
         return None
 
-    def _suspicion(self, pose: Pose) -> Complaint | None:
+    def _suspicion(self, tracker: YawTracker, pose: Pose) -> Complaint | None:
+        scale, margin = tracker.model[YAW_SCALE], 2 * math.sqrt(tracker.model.variance(YAW_SCALE))
+        tolerated = self._tuning.tolerated_scale
+        if scale > margin and not 1 / tolerated - margin < scale < tolerated + margin:
+            return Complaint(HeadingReason.YAW_RATE_SCALE, 1 / scale)
         if len(self._jumps) == _TOO_MANY_JUMPS:
             return Complaint(HeadingReason.UNEXPLAINED)
         if (reversed_m := _reversed_m(pose)) > self._tuning.longest_reverse_m:

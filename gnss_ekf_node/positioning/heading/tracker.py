@@ -36,7 +36,7 @@ class YawTracker:
         self.confirmations = 0  # steps that agreed with the yaw since it was last set
         self.agreeing_steps = self.disputing_steps = 0  # since the start
         self.doubt_rad2 = 0.0  # while the latest steps disagree with the yaw, but do not yet overrule it
-        self.at_rest = False
+        self.at_rest = self.wheels_stand = False
         self.upset: Upset | None = None  # in the latest step
         self.upsets: Counter[Upset] = Counter()  # each counts once, however long it lasts
         self.jump_rad = 0.0  # by how much the yaw was last overruled
@@ -49,16 +49,16 @@ class YawTracker:
     def step(self, stride: Stride, measured: Displacement | None) -> None:
         model, before, self.upset = self.model, self.upset, None
         model.follow_source(stride.end.from_imu)
-        wheels_stand = self._wheels_stand(stride)
+        self.wheels_stand = wheels_stand = self._wheels_stand(stride)
         if not wheels_stand:
             self._creep_m, self._creep_variance_m2, self._off_bias_steps = 0j, 0.0, 0
         pushed_m = self._pushed_m(measured) if wheels_stand and measured else 0.0
         self.at_rest = wheels_stand and not pushed_m and self._take_zero_rate(stride)
         model.predict(stride, self.at_rest)
         if pushed_m:
-            self.upset = Upset.PUSH
+            self.upset, self._off_bias_steps = Upset.PUSH, 0
             self._allow_for_unseen_turn(stride, pushed_m)
-        elif measured and not self.at_rest:
+        elif measured and not wheels_stand:
             self._take_motion(stride, measured)
         if self.is_aligned and model.variance(YAW) > self._tuning.lost_sigma_rad**2:
             self.is_aligned, self.doubt_rad2 = False, 0.0

@@ -18,6 +18,7 @@ class HeadingTuning:
     curvature_sigma_rad_per_m: float = tuned(
         0.005, "rad/m", PHYSICS, "false turn of wheels 0.5 m apart whose sizes differ by 0.25 %")
     yaw_scale_sigma: float = tuned(0.05, "", PHYSICS, "of a gyro's scale, or of the wheels' separation")
+    doubted_yaw_scale_sigma: float = tuned(0.3, "", CHOSEN, "the same, once a turn has ended in a jump")
     wheel_scale_sigma: float = tuned(0.1, "", PHYSICS, "error of the wheels' radius")
     delay_sigma_s: float = tuned(0.1, "s", PHYSICS, "error of the odometry's stamps: a receiver's latency")
     lever_sigma_m: float = tuned(0.3, "m", CHOSEN, "error of the antenna's place ahead of the turning centre")

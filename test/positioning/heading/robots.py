@@ -12,12 +12,26 @@ from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
 from gnss_ekf_node.gnss.odometry import WheelSample
 from gnss_ekf_node.positioning.heading.estimator import HeadingEstimator
+from gnss_ekf_node.positioning.heading.tuning import TUNING
 from gnss_ekf_node.simulation.drive import simulate
 from gnss_ekf_node.simulation.route import yard_route
 from gnss_ekf_node.simulation.wheels import Wheels
 
 WHEELS, WITH_GYRO = Wheels(rate_hz=10), Wheels(rate_hz=10, gyro_rate_hz=20)
 TURN_ON_THE_SPOT_S = 33, 5  # when, and for how long
+
+
+def unknown_wheels(seed, has_gyro):
+    """With errors drawn from the filter's priors, as a test of its consistency needs them."""
+    draw = np.random.default_rng([seed, 1]).normal
+    return replace(
+        WITH_GYRO if has_gyro else WHEELS,
+        scale=(scale := draw(1, TUNING.wheel_scale_sigma)),
+        separation_scale=draw(1, TUNING.yaw_scale_sigma) / scale,
+        imbalance=draw(0, TUNING.curvature_sigma_rad_per_m * WHEELS.separation_m),
+        gyro_bias_rps=draw(0, TUNING.bias_sigma_rps),
+        gyro_scale=draw(1, TUNING.yaw_scale_sigma),
+    )
 
 
 class _Listener:
@@ -31,11 +45,11 @@ class _Listener:
 
 
 @cache
-def robot(seed=0, speed_mps=0.5, duration_s=60, doppler=True, faults=(), route=None, rate_hz=1):
-    """The drive, with its antenna 0.5 m off centre in any direction, and each solution."""
+def robot(seed=0, speed_mps=0.5, duration_s=60, doppler=True, faults=(), route=None, rate_hz=1, offset_m=0.5):
+    """The drive, with its antenna `offset_m` off centre in any direction, and each solution."""
     random = np.random.default_rng(seed)
     route, angle_rad = route or yard_route(random, speed_mps), random.uniform(0, math.tau)
-    offset = 0.5 * math.cos(angle_rad), 0.5 * math.sin(angle_rad)
+    offset = offset_m * math.cos(angle_rad), offset_m * math.sin(angle_rad)
     drive = simulate(
         seed, duration_s, rate_hz, systems="GE", faults=faults, route=route, antenna_offset=offset
     )
@@ -68,6 +82,10 @@ class Run:
     def between(self, start_s, end_s=math.inf):
         rows = (self.time_s >= start_s) & (self.time_s < end_s)
         return Run(self.time_s[rows], self.error_deg[rows], self.sigma_deg[rows], self.estimator)
+
+
+def assert_truthful(run):
+    assert run.known.any() and run.nees.max() < 3.5**2
 
 
 def steer(drive, heard, wheels=WHEELS, edit=lambda sample: sample, until_s=math.inf, **parameters):
