@@ -18,6 +18,7 @@ PROTOCOLS: tuple[type[Protocol], ...] = (Ubx, Sbf, Novatel, Rtcm)
 
 MAX_FRAME_BYTES = 65_536
 _BINARY = re.compile(rb"[^\t\r\n -~]")
+_MOST_PADDING_BYTES = 5  # some casters end a frame with a zero; so few cannot have been a frame
 
 
 class Framer:
@@ -33,6 +34,7 @@ class Framer:
         self._in_step = False  # nothing but text has come since an intact frame
         self._in_text = True
         self._unexplained = False  # binary bytes since the last frame that no damage accounts for
+        self._padding: int | None = 0  # how many those bytes are, while all are zeros
         self._cut_short = False  # a frame claims to go on beyond the stream's end
         self._damaged_until = 0  # where in the buffer the frame last counted as damaged claims to end
 
@@ -78,6 +80,10 @@ class Framer:
             self._unexplained = self._in_step and start >= self._damaged_until
             self._in_step = self._in_text = False
         self._source.skipped_bytes += end - start
+        if self._padding is not None:
+            self._padding += end - start
+            if self._padding > _MOST_PADDING_BYTES or any(data[start:end]):
+                self._padding = None
 
     def _reject(self, data: bytes, start: int, end: int) -> None:
         """Count a frame that failed, but not the false starts inside it."""
@@ -92,13 +98,16 @@ class Framer:
 
     def _regain_step(self) -> None:
         # Whatever seemed cut short before this frame had a false length.
-        self._source.damaged += self._unexplained or self._cut_short
-        self._in_step = self._in_text = True
+        self._source.damaged += self._has_lost_something()
+        self._in_step, self._in_text, self._padding = True, True, 0
         self._unexplained, self._cut_short, self._damaged_until = False, False, 0
 
     def _finish(self) -> None:
-        self._source.truncated |= self._unexplained or self._cut_short
+        self._source.truncated |= self._has_lost_something()
         self._unexplained = self._cut_short = False
+
+    def _has_lost_something(self) -> bool:
+        return self._cut_short or (self._unexplained and self._padding is None)
 
 
 def _claimed_end(protocol: Protocol, data: bytes, start: int) -> int:

@@ -121,6 +121,14 @@ def test_text_between_frames_is_no_damage(pieces, sizes):
     assert cut(b"".join(pieces), sizes) == ([piece for piece in pieces if piece != NMEA], SourceState())
 
 
+@pytest.mark.parametrize(("gap", "is_damage"), [(bytes(1), 0), (bytes(5), 0), (bytes(6), 1), (b"\0\1", 1)])
+@pytest.mark.parametrize("size", [1, 100])
+def test_a_few_zeros_after_a_frame_are_padding(gap, is_damage, size):
+    frame = rtcm(b"\x01\x02\x03")
+    found, source = cut((frame + gap) * 3, [size])
+    assert (found, source.damaged, source.truncated) == ([frame] * 3, 2 * is_damage, is_damage)
+
+
 @given(st.lists(frames, min_size=3, max_size=8), st.sampled_from(["cut", "flip", "insert"]), sizes, st.data())
 def test_damage_costs_only_the_frame_that_it_touches(whole, kind, sizes, data):
     index = data.draw(st.integers(1, len(whole) - 2))
