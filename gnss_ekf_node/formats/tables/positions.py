@@ -15,6 +15,7 @@ from .trajectory import Trajectory
 
 # A line that begins with a word, unless that word labels a coordinate.
 _TITLE = re.compile(r"\W*(?!lat|lon|lng|height|hgt|h_|alt|ell|ecef|[xyz]_)[^\W\d]{2}", re.IGNORECASE)
+_FEET = re.compile(r"(?<![a-z])(ft|feet)\b", re.IGNORECASE)
 _ACCEPTED = (
     "give a CSV whose header has gps_week, gps_tow, lat_deg, lon_deg and h_ell_m; an RTKLIB .pos file; NMEA; "
     "or one position, as latitude, longitude and height or as Earth-fixed X Y Z in metres"
@@ -36,12 +37,15 @@ def read_positions(path: Path) -> Trajectory | Vector:
             return module.read(path, chain(head, lines))
     if table := read_position_table(path, chain(head, lines)):
         return table
+    headers = [line for line in head if not re.search(r"\d\d", line) and names_angles(path, [line])]
+    if any(map(_FEET.search, headers)):
+        raise InputError(f"{path}: the height is in feet: convert it to metres")
     untitled = [line for line in map(_unremarked, head) if not _is_title(line)]
     try:
         return parse_position(" ".join(untitled))
     except ValueError as error:
         cause = f" ({error})" if 0 < len(untitled) <= 3 else ""
-    if names_angles(path, [line for line in head if not re.search(r"\d\d", line)]):
+    if headers and len(untitled) > 1:
         cause = " (the height is missing)"
     raise InputError(f"{path} is not a reference{cause}: {_ACCEPTED}")
 

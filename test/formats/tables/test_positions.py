@@ -162,6 +162,7 @@ def test_damage_to_our_own_output_costs_its_line(read, caplog, name):
         ("139.5 35.3 10", "seem swapped"),
         ("lat,lon\n35.3393,139.5221", "the height is missing"),
         ("week,tow,lat,lon\n" + "2149,1,35.3393,139.5221\n" * 5, "the height is missing"),
+        (f"lat,lon,height (ft)\n{ANGLES}", "the height is in feet"),
         (f"lat,lon,h\ndeg,deg,ft\n{ANGLES}", "line 2: h is in ft"),
         ("lat,lon,h\n35.3393,(139.5221),10", "line 2: lon: .* is not a number"),
         (f"utc,lat,lon,h\n03/04/2021 12:00:00,{ANGLES}", "the day or the month first"),
