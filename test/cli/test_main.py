@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from gnss_ekf_node import __version__
 from gnss_ekf_node.cli import report
 from gnss_ekf_node.cli.main import COMMANDS, main
+from gnss_ekf_node.cli.writers import CSV_COLUMNS
 
 
 def test_version(capsys):
@@ -46,3 +48,12 @@ def test_blas_is_pinned_before_numpy_loads():
         [sys.executable, "-c", program], cwd=Path(__file__).parents[2], text=True
     )
     assert output.splitlines()[-1] == "False 1"
+
+
+def test_the_manual_has_every_flag_of_solve_and_every_column(capsys):
+    manual = (Path(__file__).parents[2] / "docs/commands.md").read_text(encoding="utf-8")
+    assert main(["solve", "--help"]) == 0
+    flags = re.findall(r"\[(-[-a-z]+)", capsys.readouterr().out)
+    names = [*flags[1:], *(name for name in CSV_COLUMNS if not name.startswith("vel_cov_"))]
+    assert "--odometry" in names
+    assert [name for name in names if not re.search(f"`{name}[` ]", manual)] == []
