@@ -22,6 +22,7 @@ _MSM_PREFERRED_NS = 31 * SECOND_NS
 _SAME_INSTANT_NS = SECOND_NS // 200
 _SILENT_NS = 65 * SECOND_NS
 _MOST_SENDERS = 4
+_MSM_FROM = 1070
 _SAME_RANGE_M = 0.04  # two messages of one receiver differ by their rounding
 _SMOOTHED_RANGE_M = 0.7  # but it may smooth its legacy messages, and steer their clock
 _USUAL_CHANGE_M = 1.0  # a receiver's phase less code changes by less from one epoch to the next
@@ -73,6 +74,12 @@ class Sender:
         if (latest.level == LEGACY_LEVEL) == (message.level == LEGACY_LEVEL):
             return median(abs(change_m)) > _SAME_RANGE_M
         return median(abs(change_m - median(change_m))) > _SMOOTHED_RANGE_M
+
+    def may_name(self, number: int) -> bool:
+        """Whether a message with a new id can be its own. One system's MSM of two levels share an id."""
+        return not any(
+            number // 10 == other // 10 if number > _MSM_FROM else number == other for other in self.ids
+        )
 
     def unlikeness_m(self, message: ObservationMessage) -> float:
         """Each receiver has its own signal strengths, and its own offsets of phase from code."""
@@ -165,7 +172,7 @@ class Senders:
         named = [
             one for one in self._all if one.station_id == station_id or one.ids.get(number) == station_id
         ]
-        return named or [one for one in self._all[:1] if number not in one.ids]
+        return named or [one for one in self._all[:1] if one.may_name(number)]
 
     def _described(self, number: int, station_id: int) -> Sender | None:
         senders = self._with_id(number, station_id)

@@ -1,13 +1,13 @@
 """The base station: its epochs as they arrive, early, late or in part, and whether they can be used."""
 
 import logging
-import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import count_distinct, indices, median
+from ...arrays import count_distinct, indices
 from ...config.parameters import Config
 from ...gnss.ephemeris import Vector
 from ...gnss.epoch import Epoch
@@ -17,7 +17,7 @@ from ...gnss.signals import SATELLITE_COUNT, SATELLITES_PER_SYSTEM, SYSTEM_NAMES
 from ..observations.navigation_data import NavigationData, Signals
 from ..reasons import Reason, Refusal, sentence
 from .base_checks import mistimed_systems
-from .continuity import BaseStep, Continuity, code_change_m, code_clock_m
+from .continuity import BaseStep, Continuity
 from .corrections import Corrections, Residuals
 from .own_epochs import KEPT_EPOCHS, SAME_INSTANT_NS, OwnEpochs
 from .placement import Placement
@@ -53,6 +53,7 @@ class Base:
     def reset(self) -> None:
         self.age_s: float | None = None
         self._own = OwnEpochs()
+        self._own_id: int | None = None  # the station that the rover's own epochs claim to be
         self._heard_ns: int | None = None
         self._used_ns = self._interval_ns = self._mistimed_ns = 0
         self._mistimed: Refusal | None = None
@@ -98,7 +99,6 @@ class Base:
         self._continuity = Continuity()
         self._latest: Corrections | None = None
         self._first_ns = 0  # of its oldest row
-        self._is_clock_guessed = False
 
     def _keep(self, corrections: Corrections) -> Corrections:
         self._latest, self._first_ns = corrections, int(corrections.time_ns.min(initial=self._used_ns))
@@ -143,6 +143,7 @@ class Base:
         step = self._continuity.follow_steady(residuals) if residuals and self._own.may_rest else None
         if step is None:
             others = self._own.without(signals, is_stale=epoch.time_ns < oldest_ns)
+            self._own_id = station.station_id if others is not signals else self._own_id
             if others is None or (epoch.time_ns <= self._used_ns and not len(others := self._newer(others))):
                 return
             if others is not signals:
@@ -155,7 +156,7 @@ class Base:
         if residuals and step:
             placement.see(residuals, step, self._silence_ns(epoch.time_ns))
         self._advance(epoch.time_ns)
-        self.station = station
+        self.station = self._described(station)
         placement.hear(station, self._positions_sent(station), self._used_ns)
         if placement.site is not self._site:
             self._begin()
@@ -168,6 +169,12 @@ class Base:
 
     def _residuals(self, signals: Signals) -> Residuals | None:
         return Residuals.of(signals, self._site) if self._site and len(signals) else None
+
+    def _described(self, station: Station) -> Station:
+        """While the rover's own messages have the base's id, a name may be of either."""
+        if self._own.are_coming and station.station_id == self._own_id:
+            return replace(station, antenna=self.station.antenna, receiver=self.station.receiver)
+        return station
 
     def _advance(self, time_ns: int) -> None:
         if (step_ns := time_ns - self._used_ns) > 2 * SAME_INSTANT_NS:
@@ -218,22 +225,17 @@ class Base:
 
     def _join(self, residuals: Residuals, step: BaseStep, oldest_ns: int) -> None:
         """Each system's latest corrections serve, as do those of a system that has lost a message."""
-        epoch, older, before = residuals.geometry.signals.epoch, self._latest, self._before
+        epoch, older = residuals.geometry.signals.epoch, self._latest
         fresh = Corrections(residuals, np.full(len(epoch), epoch.time_ns), step.arcs)
-        if self._is_clock_guessed and np.count_nonzero(step.arcs.slip_m) >= 3:
-            # The systems have met in one epoch, and the guess of their clocks' difference has shown.
-            self.changes, self._is_clock_guessed = self.changes + 1, False
-        if older and before and not step.has_moved and len(rows := _lacking(older, fresh, oldest_ns)):
-            change_m, carrier_clock_m = code_change_m(residuals, before), step.carrier_clock_m
-            if np.count_nonzero(np.isfinite(change_m)):
-                clock_m = code_clock_m(change_m, carrier_clock_m)
-            else:
-                clock_m = carrier_clock_m = median(residuals.code_m) - median(before.code_m)
-                self._is_clock_guessed = True
-            if not math.isnan(carrier_clock_m) or not np.count_nonzero(step.arcs.arc):
-                self._keep(fresh.filled_in(older.select(rows), clock_m, carrier_clock_m))
-                return
-        self._latest, self._first_ns = fresh, epoch.time_ns
+        if (
+            older
+            and not step.has_moved
+            and len(rows := _lacking(older, fresh, oldest_ns))
+            and (clocks_m := fresh.clock_change_m(older))
+        ):
+            self._keep(fresh.filled_in(older.select(rows), *clocks_m))
+        else:
+            self._latest, self._first_ns = fresh, epoch.time_ns
 
     def _is_only_own(self, oldest_ns: int) -> bool:
         return self._own.are_coming and self._used_ns < oldest_ns

@@ -1,4 +1,4 @@
-"""What one epoch shows of a base: whether it is another receiver, is on time, and where it stands."""
+"""What one epoch shows of a base: whether it is on time, and where it stands."""
 
 from typing import NamedTuple
 
@@ -8,18 +8,15 @@ from ...arrays import count_distinct, distinct, first_of_each, indices, inverse,
 from ...gnss.atmosphere import ionosphere_obliquity
 from ...gnss.signals import SATELLITES_PER_SYSTEM
 from ..observations.geometry import Geometry
-from ..observations.navigation_data import Signals
 from ..observations.selection import bias_group
 from .corrections import Residuals
-from .pairing import pair
 
 FEWEST_SATELLITES = 6
-# RTCM rounds a pseudorange to 2 cm. Two receivers differ by more, even on one antenna.
-_SAME_RECEIVER_M = 0.012
 _LOWEST_SINE = 0.25
 _WIDEST_SPREAD_M = 150.0  # of sound pseudoranges, with the biases between systems
 _MISTIMED_LEFT_M = 30.0
 _CODE_SIGMA_M = 1.5
+_FAULTY_M, _MOST_FAULTY = 20.0, 3  # satellites whose residuals are so large are left out of a survey
 _IONOSPHERE_SIGMA_M = 5.0  # what the broadcast model may miss at the zenith
 
 
@@ -30,21 +27,6 @@ class Offset(NamedTuple):
     @property
     def length_m(self) -> float:
         return float(self.ecef_m @ self.ecef_m) ** 0.5
-
-
-def is_same_receiver(rover: Signals, base: Signals) -> bool | None:
-    """Whether two epochs of one instant hold the same pseudoranges but for the clock; None if too few."""
-    rows, base_rows, _ = pair(rover, base)
-    if len(rows) < FEWEST_SATELLITES:
-        return None
-    difference_m = rover.epoch.pseudorange_m[rows] - base.epoch.pseudorange_m[base_rows]
-    difference_m -= median(difference_m)
-    # A receiver moves its RTCM to the whole second, each range at its own rate.
-    rate_mps = (rover.epoch.doppler_hz * rover.wavelength_m)[rows]
-    rate_mps[np.isnan(rate_mps)] = 0.0
-    rate_mps -= rate_mps.sum() / len(rows)
-    difference_m -= rate_mps * (rate_mps @ difference_m / max(rate_mps @ rate_mps, 1.0))
-    return median(abs(difference_m - median(difference_m))) < _SAME_RECEIVER_M
 
 
 def mistimed_systems(residuals: Residuals) -> dict[int, int]:
@@ -74,17 +56,22 @@ def surveyed_offset(residuals: Residuals) -> Offset | None:
     """
     geometry = residuals.geometry.with_atmosphere()
     rows = indices(geometry.sin_elevation > _LOWEST_SINE)
-    satellite, group = residuals.satellite[rows], bias_group(geometry.signals)[rows]
-    satellites, groups = count_distinct(satellite), distinct(group)
-    if satellites - count_distinct(satellite // SATELLITES_PER_SYSTEM) < FEWEST_SATELLITES - 1:
-        return None
-    ionosphere = (geometry.dispersion * ionosphere_obliquity(geometry.elevation_rad))[rows]
-    # A satellite's signals share most of their errors.
-    least_sigma_m = _CODE_SIGMA_M * (len(rows) / satellites) ** 0.5
-    others = np.column_stack([group[:, None] == groups, ionosphere])
-    weight = (least_sigma_m / _IONOSPHERE_SIGMA_M) ** 2
-    code_m = (residuals.code_m - geometry.ionosphere_m)[rows]
-    return fit_offset(geometry.direction[rows], others, code_m, least_sigma_m, weight)[0]
+    code_m, group = residuals.code_m - geometry.ionosphere_m, bias_group(geometry.signals)
+    ionosphere = geometry.dispersion * ionosphere_obliquity(geometry.elevation_rad)
+    for _ in range(1 + _MOST_FAULTY):
+        satellite = residuals.satellite[rows]
+        satellites = count_distinct(satellite)
+        if satellites - count_distinct(satellite // SATELLITES_PER_SYSTEM) < FEWEST_SATELLITES - 1:
+            break
+        # A satellite's signals share most of their errors.
+        least_sigma_m = _CODE_SIGMA_M * (len(rows) / satellites) ** 0.5
+        others = np.column_stack([group[rows, None] == distinct(group[rows]), ionosphere[rows]])
+        weight = (least_sigma_m / _IONOSPHERE_SIGMA_M) ** 2
+        offset, left_m = fit_offset(geometry.direction[rows], others, code_m[rows], least_sigma_m, weight)
+        if abs(left_m).max() < _FAULTY_M:
+            return offset
+        rows = rows[satellite != satellite[abs(left_m).argmax()]]
+    return None
 
 
 def one_for_each_satellite(geometry: Geometry, usable: np.ndarray) -> np.ndarray:

@@ -27,7 +27,6 @@ _CARRIER_SIGMA_M, _CARRIER_SIGMA_MPS = 0.0025, 0.0005
 _CODE_SIGMA_M, _CODE_SIGMA_MPS, _MOST_CODE_SIGMA_M = 0.4, 0.002, 2.0
 _SIGNIFICANT_SIGMAS = 12.0
 _STILL_M = 0.2
-_CLOCKS_APART_M = 3.0  # some receivers step the codes' clock and not the carriers'
 _TIME, _CARRIER, _ARC, _HALF_CYCLE, _REVISION = range(5)
 
 
@@ -35,7 +34,6 @@ class BaseStep(NamedTuple):
     """From the epochs before to this one."""
 
     arcs: Arcs
-    carrier_clock_m: float  # its change; NaN if no carrier tells
     is_still: bool = False  # the carriers prove it
     is_broken: bool = False  # so many carriers began anew that this may be another antenna
     offset: Offset | None = None  # the displacement, unless the antenna is still or nothing tells
@@ -80,7 +78,7 @@ class Continuity:
         self._clock_m += clock_m
         self._time_s, self._step_s = time_s, step_s
         self._steady = _Steady(*steady[:3], carrier_m, steady.arcs)
-        return BaseStep(steady.arcs, clock_m, is_still=True)
+        return BaseStep(steady.arcs, is_still=True)
 
     def follow(self, now: Residuals, before: Residuals | None) -> BaseStep:
         self._end_steady()
@@ -108,8 +106,7 @@ class Continuity:
         if len(fresh := indices(tracked & ~unbroken)):
             arc[fresh] = self._arc_count + 1 + np.arange(len(fresh))
             self._arc_count += len(fresh)
-        is_told = np.count_nonzero(witnesses) > 0
-        step = BaseStep(Arcs(arc, slip_m, suspect), clock_m if is_told else math.nan, is_still=True)
+        step = BaseStep(Arcs(arc, slip_m, suspect), is_still=True)
 
         quiet = comparable & (size_m < _quiet_m(step_s))
         if not _is_most(now.satellite, quiet, tracked):
@@ -123,7 +120,8 @@ class Continuity:
                 rows = tested if 3 * np.count_nonzero(tested) >= 2 * np.count_nonzero(tracked) else comparable
                 step = _judged(step, now, before, np.where(rows, excess_m, np.nan), step_s)
 
-        if step.has_moved or (not is_told and np.count_nonzero(known)):
+        is_clock_lost = step_s > 0 and np.count_nonzero(tracked) and not np.count_nonzero(witnesses)
+        if step.has_moved or is_clock_lost:
             self._comparable_s = time_s
         self._clock_m += clock_m
         self._time_s, self._step_s = time_s, step_s
@@ -163,17 +161,11 @@ def _quiet_m(step_s: float) -> float:
     return min(_QUIET_M + _QUIET_MPS * step_s, _MOST_QUIET_M)
 
 
-def code_change_m(now: Residuals, before: Residuals) -> np.ndarray:
+def _code_change_m(now: Residuals, before: Residuals) -> np.ndarray:
     """NaN for a signal that is new."""
     old_key, key = before.geometry.signals.key, now.geometry.signals.key
     old = old_key.searchsorted(key).clip(max=len(old_key) - 1)
     return np.where(key == old_key[old], now.code_m - before.code_m[old], np.nan)
-
-
-def code_clock_m(change_m: np.ndarray, carrier_clock_m: float) -> float:
-    """The carriers know it better, unless the codes have a clock of their own."""
-    clock_m = median(change_m)
-    return carrier_clock_m if abs(clock_m - carrier_clock_m) < _CLOCKS_APART_M else clock_m
 
 
 def _is_most(satellite: np.ndarray, some: np.ndarray, of: np.ndarray) -> bool:
@@ -205,7 +197,7 @@ def _judged(step: BaseStep, now: Residuals, before: Residuals, change_m: np.ndar
         if by_carriers.length_m + 2 * by_carriers.sigma_m < _STILL_M:
             return step._replace(is_still=True)
     sigma_m = min(_CODE_SIGMA_M + _CODE_SIGMA_MPS * dt_s, _MOST_CODE_SIGMA_M)
-    offsets = by_carriers, _displacement(now, code_change_m(now, before), sigma_m)
+    offsets = by_carriers, _displacement(now, _code_change_m(now, before), sigma_m)
     return step._replace(offset=min(filter(None, offsets), key=lambda one: one.sigma_m, default=None))
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import median
 from ...gnss.atmosphere import saastamoinen_zenith_m, troposphere_obliquity
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import Epoch
@@ -15,6 +17,8 @@ from ...gnss.gps_time import SECOND_NS
 from ...gnss.satellites import SatelliteStates
 from ..observations.geometry import Geometry
 from ..observations.navigation_data import NavigationData, Signals
+
+_CLOCKS_APART_M = 3.0  # some receivers step the codes' clock and not the carriers'
 
 
 class Arcs(NamedTuple):
@@ -88,6 +92,23 @@ class Corrections:
         code_m = old.code_m + (old.geometry.pseudorange_m - geometry.pseudorange_m)
         carrier_m = old.carrier_m + (old.geometry.carrier_m - geometry.carrier_m)
         return replace(kept, residuals=Residuals(geometry, code_m, carrier_m))
+
+    def clock_change_m(self, older: Corrections) -> tuple[float, float] | None:
+        """Of the codes' clock and of the carriers', if signals that both have tell it.
+
+        A guess from other systems would be off by their bias, and would move every carrier by metres.
+        """
+        if self.signals.epoch.time_ns == older.signals.epoch.time_ns:
+            return 0.0, 0.0
+        rows, old_rows = np.nonzero(self.signals.key[:, None] == older.signals.key)
+        if not len(rows):
+            return None
+        new, old, arc = self.residuals, older.residuals, self.arcs.arc[rows]
+        code_m = median(new.code_m[rows] - old.code_m[old_rows])
+        if not np.count_nonzero(unbroken := (arc == older.arcs.arc[old_rows]) & (arc > 0)):
+            return None if np.count_nonzero(arc) else (code_m, math.nan)
+        carrier_m = median((new.carrier_m[rows] - old.carrier_m[old_rows])[unbroken])
+        return carrier_m if abs(code_m - carrier_m) < _CLOCKS_APART_M else code_m, carrier_m
 
     def filled_in(self, older: Corrections, code_clock_m: float, carrier_clock_m: float) -> Corrections:
         """With signals that these lack, since whose time the clock has moved so far. NaN is for unknown."""

@@ -3,15 +3,20 @@
 from bisect import bisect_left
 from collections import deque
 
-from ...arrays import distinct, indices
+import numpy as np
+
+from ...arrays import indices, median
 from ...gnss.gps_time import SECOND_NS
-from ...gnss.signals import SATELLITES_PER_SYSTEM
+from ...gnss.signals import SATELLITES_PER_SYSTEM, System
 from ..observations.navigation_data import Signals
-from .base_checks import is_same_receiver
+from .pairing import pair
 
 SAME_INSTANT_NS = SECOND_NS // 50  # receivers let their time tags drift by milliseconds
 KEPT_EPOCHS = 256
 _REMEMBERED_NS = 10 * SECOND_NS
+# RTCM rounds a pseudorange to 2 cm. Two receivers differ by more, even on one antenna.
+_SAME_RECEIVER_M, _CLEARLY_ANOTHER_M = 0.012, 0.04
+_FEWEST_SIGNALS = 6
 
 
 class OwnEpochs:
@@ -40,29 +45,46 @@ class OwnEpochs:
         time_ns, times_ns = signals.epoch.time_ns, self._times_ns
         after = bisect_left(times_ns, time_ns, hi=len(times_ns) - 1)
         nearest = after - (after > 0 and time_ns - times_ns[after - 1] < times_ns[after] - time_ns)
-        rover, is_own = self._rover[nearest], None
+        spread_m, self._cleared_ns = None, 0
         if abs(times_ns[nearest] - time_ns) <= SAME_INSTANT_NS:
-            is_own = is_same_receiver(rover, signals)
-        self._cleared_ns = times_ns[-1] if is_own is False and not self.are_coming else 0
-        if is_own is None:
+            spread_m = _code_spreads_m(self._rover[nearest], signals)
+        if spread_m is None:
             if self._was_own is None and time_ns < times_ns[0]:
                 # Fresher ones are on their way, and can be checked. A stale one only tells its age.
                 return signals if is_stale else None
             if self._was_own:
                 self._own_ns = times_ns[-1]
             return None if self.are_coming else signals
-        self._was_own = is_own
-        if is_own:
+        self._was_own = bool(np.count_nonzero(spread_m < _SAME_RECEIVER_M))
+        if self._was_own:
             self._own_ns = times_ns[-1]
-            return None
-        return _without_own_systems(rover, signals) if self.are_coming else signals
+        elif not self.are_coming:
+            self._cleared_ns = times_ns[-1]
+            return signals
+        # Where two receivers' messages mix, an epoch may have some systems from each.
+        is_other = spread_m > (_CLEARLY_ANOTHER_M if self._was_own else _SAME_RECEIVER_M)
+        rows = indices(is_other[signals.epoch.satellite // SATELLITES_PER_SYSTEM])
+        return signals if len(rows) == len(signals) else signals.select(rows) if len(rows) else None
 
 
-def _without_own_systems(rover: Signals, signals: Signals) -> Signals:
-    """Where two receivers' messages mix, one of the rover's may have been taken for the base's."""
-    system = signals.epoch.satellite // SATELLITES_PER_SYSTEM
-    kept = system >= 0
-    for one in distinct(system).tolist():
-        if is_same_receiver(rover, signals.select(indices(system == one))):
-            kept &= system != one
-    return signals.select(indices(kept))
+def _code_spreads_m(rover: Signals, base: Signals) -> np.ndarray | None:
+    """By system, how far the pseudoranges of one instant differ but for the clock; NaN where they are few."""
+    rows, base_rows, _ = pair(rover, base)
+    if len(rows) < _FEWEST_SIGNALS:
+        return None
+    difference_m = rover.epoch.pseudorange_m[rows] - base.epoch.pseudorange_m[base_rows]
+    rate_mps = (rover.epoch.doppler_hz * rover.wavelength_m)[rows]
+    rate_mps[np.isnan(rate_mps)] = 0.0
+    system, spread_m = rover.epoch.satellite[rows] // SATELLITES_PER_SYSTEM, np.full(len(System), np.nan)
+    if not len(large := indices(np.bincount(system) >= _FEWEST_SIGNALS)):
+        spread_m[:] = _spread_m(difference_m, rate_mps)
+    for one in large.tolist():
+        spread_m[one] = _spread_m(difference_m[system == one], rate_mps[system == one])
+    return spread_m
+
+
+def _spread_m(difference_m: np.ndarray, rate_mps: np.ndarray) -> float:
+    """A receiver moves its RTCM to the whole second, each range at its own rate."""
+    rate_mps = rate_mps - rate_mps.sum() / len(rate_mps)
+    difference_m = difference_m - rate_mps * (rate_mps @ difference_m / max(rate_mps @ rate_mps, 1.0))
+    return median(abs(difference_m - median(difference_m)))

@@ -10,6 +10,7 @@ from gnss_ekf_node.formats.checksums import crc24q
 from gnss_ekf_node.formats.protocol import SourceState
 from gnss_ekf_node.formats.rtcm import Rtcm
 from gnss_ekf_node.formats.rtcm.crc import passes_crc
+from gnss_ekf_node.formats.stream import Framer
 from gnss_ekf_node.gnss.ephemeris import KeplerEphemeris
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, from_calendar
@@ -225,6 +226,52 @@ def test_station_is_merged(number, sent, antenna):
     assert pytest.approx(ecef_m[0], abs=1e-6) == RTCMReader.parse(message).DF025
     records, _ = decode(message + frames.descriptors(0, sent, "SEPT POLARX5") * 2 + message)
     assert records == [Station(ecef_m, 5), *[Station(ecef_m, 5, antenna, "SEPT POLARX5")] * 2]
+
+
+def assert_described_as_by_pyrtcm(frame):
+    theirs, (station,) = RTCMReader.parse(frame), decode(frame)[0]
+
+    def text(field):
+        return "".join(value for name, value in vars(theirs).items() if name.startswith(f"{field}_"))
+
+    assert station.antenna.split()[:1] == text("DF030").split()[:1]
+    assert station.antenna.split()[1:] in (text("DF030").split()[1:], ["NONE"])
+    assert station.receiver == text("DF228")
+    biases_m = [getattr(theirs, f"DF{field}", None) for field in range(423, 427)]
+    is_aligned = getattr(theirs, "DF421", False)
+    assert station.glonass_biases_m == pytest.approx([0.0] * 4 if is_aligned else biases_m)
+
+
+@pytest.mark.parametrize("number", [1007, 1008])
+def test_antenna_descriptors_equal_pyrtcm(number):
+    serial = b"\x0512345" * (number == 1008)
+    frame = frames.rtcm(frames.pack((12, number), (12, 5)) + b"\x14LEIAR25.R4      LEIT\x02" + serial)
+    assert_described_as_by_pyrtcm(frame)
+    assert decode(frame)[0][0].antenna == "LEIAR25.R4      LEIT"
+
+
+@given(st.booleans(), st.lists(st.none() | st.integers(-32767, 32767), min_size=4, max_size=4).filter(any))
+def test_glonass_biases_equal_pyrtcm(is_aligned, counts):
+    mask = [(1, count is not None) for count in counts]
+    given = [(16, count) for count in counts if count is not None]
+    payload = frames.pack((12, 1230), (12, 5), (1, is_aligned), (3, 0), *mask, *given)
+    assert_described_as_by_pyrtcm(frames.rtcm(payload))
+
+
+def test_real_descriptors_and_biases_equal_pyrtcm(data):
+    names = "rtcm-stromlo/base", "rtcm-stromlo/rover", "rtcm-hiroshima/rover", "shanghai-vrs-2023/base"
+    stream = b"".join((data / f"{name}.rtcm3").read_bytes()[:60_000] for name in names)
+    numbers = {frame: frame[3] << 4 | frame[4] >> 4 for _, frame in Framer(SourceState()).frames(stream)}
+    described = [frame for frame, number in numbers.items() if number in (1008, 1033, 1230)]
+    assert len(described) >= 9
+    for frame in described:
+        assert_described_as_by_pyrtcm(frame)
+
+
+def test_another_id_on_another_level_of_a_systems_msm_is_another_station():
+    stream = frames.position(5, (1e6, 2e6, 6e6)) + msm(1074, at(0)) + msm(1077, at(2), station=6)
+    records, _ = decode(stream + msm(1074, at(1)), NOW_NS)
+    assert [station.station_id for station in of_type(records, Station)] == [5, 6, 5]
 
 
 def test_another_station_inherits_nothing():

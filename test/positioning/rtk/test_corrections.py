@@ -11,10 +11,13 @@ from gnss_ekf_node.gnss.ephemeris import KeplerEphemeris
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS, WEEK_NS
 from gnss_ekf_node.gnss.records import FromBase, Station
+from gnss_ekf_node.positioning.rtk.continuity import Continuity
 from gnss_ekf_node.simulation.drive import START_NS
 from gnss_ekf_node.simulation.route import PARKED
 
 from .scenes import NEARBY_M, Run, lengthened, lost, scene, seconds
+
+DUSK_NS = START_NS + 26_441 * SECOND_NS  # the broadcast ionosphere of one satellite is about to step by 14 cm
 
 
 def beside(east_m):
@@ -181,6 +184,76 @@ def test_a_moved_base_serves_again_once_it_is_back_or_sends_its_new_position():
     for made in (moved.switched_to(scene(), 8), moved.switched_to(beside(0.5), 8)):
         run = made.solved()
         assert run.phases == ["rtk_fixed", "standalone", "rtk_fixed"] and run.worst_fix_m < 0.04
+
+
+@pytest.mark.parametrize("east_m", [0.6, 22.0])
+def test_a_virtual_base_that_resumes_elsewhere_is_not_used_before_its_position_comes(east_m):
+    made, other = scene(18), scene(18, (NEARBY_M[0] + east_m, *NEARBY_M[1:]))
+    other = other.with_base(lambda one: replace(one, lost_lock=one.lost_lock | True), 8, 9)
+    run = replace(made, base=(*made.base[:5], *other.base[9:14], other.base[0], *other.base[14:])).solved()
+    assert run.fixed[:8].all() and not run.fixed[8:13].any() and run.fixed[13:].all()
+    assert run.worst_fix_m < 0.06
+
+
+def test_a_system_that_is_a_second_off_is_left_out_and_named():
+    made = scene()
+    later = {seconds(one) - 1: one for one in made.base[1:]}
+
+    def mistimed(epoch):
+        late = later[seconds(epoch)]
+        gps, galileo = epoch.select(epoch.satellite < 64), late.select(late.satellite >= 64)
+        return Epoch.join([gps, galileo])
+
+    run = made.with_base(lost, 11).with_base(mistimed).solved()
+    assert run.fixed[-1] and run.worst_fix_m < 0.04
+    assert "Galileo time tags are -1 s off" in run.health[-1].warning
+
+
+@pytest.mark.parametrize(
+    ("offset_enu_m", "words"),
+    [
+        ((0, 0, -37), "m above its stated height"),
+        ((0, 0, 25), "not above the sea"),
+        ((18, 0, 0), "m from its"),
+    ],
+)
+def test_a_base_whose_stated_position_is_off_serves_with_a_warning(offset_enu_m, words, caplog):
+    stated = scene(4, tuple(np.add(NEARBY_M, offset_enu_m))).base[0].position_ecef_m
+    run = scene(4).solved(base_ecef=stated)
+    assert run.fixed[-1] and run.errors_m[-1] == pytest.approx(offset_enu_m, abs=0.1)
+    assert caplog.text.count(words) == 1 and "base_ecef" in caplog.text
+
+
+def test_one_faulty_satellite_neither_accuses_the_bases_position_nor_hides_its_error(caplog):
+    def faulty(epoch):
+        return lengthened(epoch, 3000.0 * (epoch.satellite == epoch.satellite[np.argmax(epoch.cn0_dbhz)]))
+
+    made = scene(4).with_base(faulty)
+    made.solved()
+    assert "stated" not in caplog.text
+    made.solved(base_ecef=scene(4, (*NEARBY_M[:2], -32.0)).base[0].position_ecef_m)
+    assert "above its stated height" in caplog.text
+
+
+def test_the_short_way_for_steady_epochs_changes_no_result(monkeypatch):
+    highest = scene().base[1].cn0_dbhz.argmax()
+
+    def slipped(epoch):
+        return replace(epoch, phase_cycles=epoch.phase_cycles + (np.arange(len(epoch)) == highest))
+
+    made, steps, follow = scene().with_base(slipped, 6), [], Continuity.follow
+    monkeypatch.setattr(Continuity, "follow", lambda *given: steps.append(1) or follow(*given))
+    short = made.solved()
+    assert len(steps) <= 4 and [count for count, *_ in short.slips] == [6]
+    monkeypatch.setattr(Continuity, "follow_steady", lambda *_: None)
+    np.testing.assert_allclose(made.solved().errors_m, short.errors_m, rtol=0, atol=1e-9)
+
+
+def test_the_broadcast_ionospheres_step_at_dusk_is_no_slip():
+    """The true one has none, and the model's comes at another time for the base."""
+    made = scene(ionosphere_scale=0.0, offset_m=(2000.0, 0.0, 0.0), start_ns=DUSK_NS)
+    run = made.solved(late_s=1)
+    assert run.fixed[1:].all() and run.slips == [] and run.worst_fix_m < 0.04
 
 
 def test_a_flood_of_corrections_with_no_rover_is_not_hoarded():
