@@ -19,6 +19,8 @@ OVERRIDES = {
 OTHERS = {
     "namespace": "A driver must be in it too.",
     "rtcm": "The corrections' topic, if it is not rtcm.",
+    "wheels": "The wheel odometry's topic, if it is not wheels. It switches on the heading.",
+    "imu": "The topic of a gyro for the heading, if it is not imu.",
     "port": "The receiver's serial device, or tcp://HOST:PORT. Empty if a driver reads the receiver.",
     "baud": "The port's baud rate. Empty finds it.",
     "rate_hz": "Epochs a second, for a u-blox receiver on the port. Empty leaves it as it is.",
@@ -62,7 +64,7 @@ def node(context):
             name="gnss_ekf",
             namespace=LaunchConfiguration("namespace"),
             ros_arguments=words,
-            remappings=list(given(context, ["rtcm"]).items()),
+            remappings=list(given(context, ["rtcm", "wheels", "imu"]).items()),
             output="screen",
         )
     ]

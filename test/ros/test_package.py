@@ -68,6 +68,27 @@ def test_the_fusion_takes_the_fix_once_and_only_in_the_map_frame():
     assert world["odom1_differential"] is False
 
 
+def test_the_fusion_with_our_heading_takes_no_yaw_rate_beside_it():
+    base, changes = (
+        yaml.safe_load((ROOT / "config" / f"robot_localization{end}.yaml").read_text())
+        for end in ("", "_heading")
+    )
+    local, world, navsat = (
+        base[f"/**/{name}"]["ros__parameters"] | changes[f"/**/{name}"]["ros__parameters"]
+        for name in ("ekf_odom", "ekf_map", "navsat_transform")
+    )
+
+    def sources(settings, index):
+        masks = {name.removesuffix("_config"): mask for name, mask in settings.items() if "_config" in name}
+        assert all(len(mask) == 15 for mask in masks.values())
+        return {settings[name] for name, mask in masks.items() if mask[index]}
+
+    yaw, yaw_rate = 5, 11
+    assert (sources(world, yaw), sources(world, yaw_rate)) == ({"gnss/heading"}, set())
+    assert (sources(local, yaw), sources(local, yaw_rate)) == (set(), {"wheels", "imu"})
+    assert navsat["use_odometry_yaw"] is True
+
+
 def test_the_fusion_suits_humbles_robot_localization_and_starts_anywhere():
     sections = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
     assert sections["/**/navsat_transform"]["ros__parameters"]["use_local_cartesian"] is False
