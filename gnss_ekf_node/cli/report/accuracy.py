@@ -30,6 +30,10 @@ def vertical_bound_m(table: Table, prefix: str = "cov") -> np.ndarray:
     return _root(_CHI2_95_1D * table[f"{prefix}_uu"])
 
 
+def heading_bound_deg(table: Table) -> np.ndarray:
+    return _root(_CHI2_95_1D * table["heading_sigma_deg"] ** 2)
+
+
 def _root(variance: np.ndarray) -> np.ndarray:
     return np.sqrt(np.where(variance >= 0, variance, np.nan))
 

@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 
 from ... import __version__
-from .accuracy import WRONG_FIX_M, Comparison, horizontal_bound_m
+from .accuracy import WRONG_FIX_M, Comparison, heading_bound_deg, horizontal_bound_m
 from .map_panels import faults_panel, sky_panel, track_panel
 from .table import Table
 from .time_panels import error_panels, mode_panel, state_panels
@@ -90,6 +90,10 @@ def _tiles(table: Table, comparison: Comparison | None) -> Iterator[tuple[str, s
         ):
             if np.isfinite(sizes_m).any():
                 yield f"horizontal {label}, median", _length(float(np.nanmedian(sizes_m)))
+    if table.has("heading_deg"):
+        yield "positions with a heading", f"{100 * np.isfinite(table['heading_deg']).mean():.1f} %"
+    if table.has("heading_sigma_deg"):
+        yield "heading's 95 % bound, median", f"{np.nanmedian(heading_bound_deg(table)):.1f}°"
     if table.has("n_satellites"):
         yield "satellites used, median", f"{np.nanmedian(table['n_satellites']):.0f}"
     if table.has("n_faults"):

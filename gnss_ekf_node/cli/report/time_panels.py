@@ -8,7 +8,7 @@ import numpy as np
 
 from ...gnss.frames import Site
 from . import svg
-from .accuracy import Comparison, horizontal_bound_m, vertical_bound_m
+from .accuracy import Comparison, heading_bound_deg, horizontal_bound_m, vertical_bound_m
 from .table import STATUSES, Table
 
 _WIDTH, _HEIGHT = 560, 200
@@ -50,6 +50,7 @@ def state_panels(table: Table) -> Iterator[str]:
     velocity = [Curve(label, style, table[f"v{label[0]}_mps"]) for label, style in _ENU]
     yield _chart(table, "Velocity", "m/s", velocity)
     yield _size_chart(table, "Velocity uncertainty", "m/s", _bounds(table, "vel_cov"))
+    yield from _heading_panels(table)
     yield _chart(table, "Clock bias", "m", [Curve("", "purple", table["clock_bias_m"])])
     yield _chart(table, "Clock drift", "m/s", [Curve("", "purple", table["clock_drift_mps"])])
     yield _count_chart(table, "Satellites", "used in each epoch", Curve("", "blue", table["n_satellites"]))
@@ -76,6 +77,22 @@ def mode_panel(table: Table) -> str:
             svg.text(x.start - 7, 21 + 22 * lane, f"{STATUSES[index]} {rows.mean() * 100:.1f} %", "end")
         )
     return svg.panel("Mode", "", [], svg.picture(1154, int(y.start) + 24, "Mode", marks), wide=True)
+
+
+def _heading_panels(table: Table) -> Iterator[str]:
+    if not table.has("heading_deg"):
+        return
+    heading_deg = table["heading_deg"] % 360
+    # Two curves take turns at each crossing of north, so that no line is drawn across the chart.
+    known = np.isfinite(heading_deg)
+    is_odd = np.zeros(len(table), bool)
+    is_odd[known] = np.cumsum(abs(np.diff(heading_deg[known], prepend=heading_deg[known][0])) > 180) % 2
+    curves = [Curve("", "blue", np.where(is_odd == odd, heading_deg, np.nan)) for odd in (False, True)]
+    points = [(90.0 * index, f"{90 * index}") for index in range(5)]
+    y = svg.Axis(0, 360, _BOTTOM, _TOP)
+    yield _draw(table, "Heading", "degrees clockwise from north", curves, y, points)
+    bound = Curve("95 %", "blue", heading_bound_deg(table))
+    yield _size_chart(table, "Heading uncertainty", "degrees", [bound])
 
 
 def _bounds(table: Table, prefix: str) -> list[Curve]:
