@@ -11,7 +11,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ..formats.bags.timed_messages import message_topics, timed_messages
+from ..config.parameters import Config
+from ..formats.bags.timed_messages import OpenOdometry, message_topics, timed_messages
+from ..formats.files.merge import with_odometry
 from ..formats.files.reader import read
 from ..gnss import gps_time
 from ..gnss.frames import Site
@@ -23,6 +25,8 @@ from ..ros.node.local_frame import site_at
 from ..ros.replay.heard_fix import HeardFix
 from ..simulation.drive import Drive, simulate
 from ..simulation.faults import InjectedFault, InjectedKind
+from ..simulation.route import delivery_route
+from ..simulation.wheels import Wheels
 from .options import add_date
 from .output_file import check_outputs, whole_file
 from .report import Recorder
@@ -48,8 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs([arguments.output], arguments.files)
     if arguments.files:
         return _demonstrate(arguments, arguments.files)
-    drive = simulate()
-    print(f"A simulated drive of {drive.duration_s:.0f} s with {len(drive.faults)} faults, as u-blox bytes.")
+    route = delivery_route(np.random.default_rng(0))
+    drive = simulate(route=route, antenna_offset=(0.4, 0.3), wheels=Wheels(rate_hz=10))
+    print(
+        f"A simulated drive of {drive.duration_s:.0f} s with {len(drive.faults)} faults, a turn on the spot "
+        "and reversing, as u-blox bytes and wheel odometry."
+    )
     with TemporaryDirectory() as folder:
         log, truth = Path(folder, "simulated drive.ubx"), Path(folder, "true path.csv")
         log.write_bytes(drive.ubx_bytes())
@@ -60,17 +68,23 @@ def run(arguments: argparse.Namespace) -> int:
 def _demonstrate(
     arguments: argparse.Namespace, files: list[Path], drive: Drive | None = None, truth: Path | None = None
 ) -> int:
-    screen, navigator, recorder = _Screen(drive), Navigator(), Recorder(truth)
+    config, records = Config(), read(*files, date=arguments.date)
+    odometry: OpenOdometry | None = None
+    if drive:
+        config, odometry = Config(antenna_offset=(*drive.antenna_offset, 0.0)), lambda _: drive.odometry()
+        records = with_odometry(records, odometry)
+    screen, navigator, recorder = _Screen(drive), Navigator(config), Recorder(truth)
     # The report needs more than the node's messages hold, so the same files are solved here as well.
-    solutions = recorder.watch(navigator.run(read(*files, date=arguments.date)))
+    solutions = recorder.watch(navigator.run(records))
     node_faults = None
     if has_ros():
         from ..ros.replay.live_run import run_live
 
-        topics = message_topics(files, driver="raw")
-        messages = timed_messages(files, date=arguments.date, driver="raw")
+        topics = message_topics(files, driver="raw", odometry=odometry)
+        messages = timed_messages(files, date=arguments.date, driver="raw", odometry=odometry)
         print("The node runs in a second process, and gets the data over DDS.", flush=True)
-        node_faults = run_live(topics, messages, _SIMULATED_RATE if drive else None, screen.show)
+        rate = _SIMULATED_RATE if drive else None
+        node_faults = run_live(topics, messages, rate, screen.show, config.antenna_offset)
     else:
         print("There is no ROS 2 here, so the node's filter runs in this process.")
         solutions = map(screen.show_solution, solutions)
@@ -96,6 +110,7 @@ class _Screen:
     def __init__(self, drive: Drive | None) -> None:
         self._drive = drive
         self._errors_enu_m: list[np.ndarray] = []
+        self._heading_errors_deg: list[float] = []
         self._shown_s = -math.inf
         self.times_ns: list[int] = []  # of a simulated drive only
         self.count = 0
@@ -111,9 +126,16 @@ class _Screen:
             self._errors_enu_m.append(-site.offset_enu_m(true_m))
             self.times_ns.append(fix.time_ns)
             line += f" {math.hypot(*self._errors_enu_m[-1][:2]):6.2f} m"
+        if fix.heading:
+            heading_ns, heading_deg = fix.heading
+            line += f" {heading_deg:7.1f}°"
+            if self._drive:
+                error_deg = abs(math.remainder(heading_deg - self._drive.heading_deg_at(heading_ns), 360))
+                self._heading_errors_deg.append(error_deg)
+                line += f" {error_deg:5.1f}°"
         if not self.count:
             titles = f"{'GPS time':21}{'latitude':>12}{'longitude':>14}{'height':>11}{'sigma':>9}"
-            print(titles + (f"{'error':>9}" if self._drive else ""))
+            print(titles + (f"{'error':>9}{'heading':>9}{'error':>7}" if self._drive else ""))
         self.count += 1
         if time.monotonic() - self._shown_s >= _LINE_PERIOD_S:
             self._shown_s = time.monotonic()
@@ -121,7 +143,9 @@ class _Screen:
 
     def show_solution(self, solution: Solution) -> Solution:
         place = solution.latitude_deg, solution.longitude_deg, solution.height_m
-        self.show(HeardFix(solution.time_ns, *place, solution.position_covariance_enu_m2[:2, :2].trace()))
+        variance_m2 = solution.position_covariance_enu_m2[:2, :2].trace()
+        heading = None if solution.heading_deg is None else (solution.time_ns, solution.heading_deg)
+        self.show(HeardFix(solution.time_ns, *place, variance_m2, heading))
         return solution
 
     def summary(self) -> str:
@@ -132,7 +156,16 @@ class _Screen:
         return (
             f"{self.count} fixes. Error against the true path: horizontal {median_m:.2f} m at the median, "
             f"{high_m:.2f} m at 95 %, {largest_m:.2f} m at most; vertical "
-            f"{np.percentile(abs(up_m), 95):.2f} m at 95 %."
+            f"{np.percentile(abs(up_m), 95):.2f} m at 95 %.{self._heading_summary()}"
+        )
+
+    def _heading_summary(self) -> str:
+        if not self._heading_errors_deg:
+            return ""
+        median_deg, high_deg = np.percentile(self._heading_errors_deg, [50, 95])
+        return (
+            f"\n{len(self._heading_errors_deg)} with a heading, from the wheels and no compass. Error: "
+            f"{median_deg:.1f}° at the median, {high_deg:.1f}° at 95 %."
         )
 
 

@@ -98,9 +98,27 @@ PARKED = Route([Leg(1.0)])
 
 def town_route(random: np.random.Generator) -> Route:
     """Round a block in two like halves of 65 s, each with two corners, two stops and a brake at 35 s."""
+    return _on_a_slope(_town_legs(random), random)
+
+
+def yard_route(random: np.random.Generator, speed_mps: float = 1.0) -> Route:
+    """A robot's minute: a wait, a straight and a bend, a turn on the spot at 33 s, and reversing at 40 s."""
+    return _on_a_slope(_yard_legs(random, speed_mps), random)
+
+
+def delivery_route(random: np.random.Generator) -> Route:
+    """Two minutes: half the town's, and then the yard's with no wait."""
+    return _on_a_slope(_town_legs(random) + _yard_legs(random, 2.0)[1:], random)
+
+
+def _on_a_slope(legs: list[Leg], random: np.random.Generator) -> Route:
+    return Route(legs, heading_rad=random.uniform(0, math.tau), grade=0.02)
+
+
+def _town_legs(random: np.random.Generator) -> list[Leg]:
     top_mps = random.uniform(10.0, 13.0)
     slow_mps = top_mps / 2
-    legs = [
+    return [
         Leg(5.0),
         Leg(8.0, top_mps / 8),
         Leg(6.0),
@@ -113,12 +131,10 @@ def town_route(random: np.random.Generator) -> Route:
         Leg(6.0),
         Leg(5.0, -slow_mps / 5),
     ]
-    return Route(legs, heading_rad=random.uniform(0, math.tau), grade=0.02)
 
 
-def yard_route(random: np.random.Generator, speed_mps: float = 1.0) -> Route:
-    """A robot's minute: a wait, a straight and a bend, a turn on the spot at 33 s, and reversing at 40 s."""
-    legs = [
+def _yard_legs(random: np.random.Generator, speed_mps: float) -> list[Leg]:
+    return [
         Leg(5.0),
         Leg(1.0, speed_mps),
         Leg(14.0),
@@ -132,4 +148,3 @@ def yard_route(random: np.random.Generator, speed_mps: float = 1.0) -> Route:
         Leg(8.0, turn_radps=random.uniform(0.05, 0.15)),
         Leg(1.0, speed_mps),
     ]
-    return Route(legs, heading_rad=random.uniform(0, math.tau), grade=0.02)

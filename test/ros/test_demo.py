@@ -18,7 +18,9 @@ def assert_tells_the_story(text, report):
     for caught in (r"pseudorange \+[56]\d\.", r"doppler \+[45]\.", r"clock_jump \+29979\d\."):
         assert re.search(f"injected .*: caught as .*{caught}", text)
     assert int(re.search(r"(\d+) faults caught", text)[1]) >= 13
-    assert "<svg" in report.read_text()
+    count, high_deg = re.search(r"(\d+) with a heading.* ([\d.]+)° at 95 %", text).groups()
+    assert int(count) > 95 and float(high_deg) < 5
+    assert "Heading uncertainty" in report.read_text(encoding="utf-8")
 
 
 def run_demo(*words, folder):

@@ -9,3 +9,4 @@ class HeardFix(NamedTuple):
     longitude_deg: float
     height_m: float
     horizontal_variance_m2: float
+    heading: tuple[int, float] | None = None  # the latest: its GPS time, and degrees clockwise from north

@@ -1,18 +1,20 @@
 """For the demo: the real node in a second process, fed by a player in this one."""
 
+import math
 import os
 import subprocess
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from diagnostic_msgs.msg import DiagnosticArray
-from sensor_msgs.msg import NavSatFix, NavSatStatus, TimeReference
+from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, TimeReference
 
 from ...errors import InputError
 from ...formats.bags.timed_messages import TimedMessage
 from ...formats.drivers import BYTE_TYPES
 from ...formats.drivers.byte_stream import CORRECTION_TOPIC, RAW_TOPIC
+from ...formats.odometry.messages import IMU, IMU_TOPIC, WHEEL_TYPES, WHEELS_TOPIC
 from ...gnss.gps_time import SECOND_NS, from_unix
 from .. import topics
 from ..endpoints import subscribe_to
@@ -31,6 +33,7 @@ class _Ears:
     pairs: int = 0
     integrity: dict[str, str] = field(default_factory=dict)
     epochs: int = 0
+    heading: tuple[int, float] | None = None  # heard since the last fix
 
     def hear_fix(self, message: NavSatFix) -> None:
         if message.status.status != NavSatStatus.STATUS_NO_FIX:
@@ -40,6 +43,11 @@ class _Ears:
     def hear_time(self, message: TimeReference) -> None:
         self.times.append(message)
         self._pair()
+
+    def hear_heading(self, message: Imu) -> None:
+        stamp, turn = message.header.stamp, message.orientation
+        azimuth_deg = (90 - math.degrees(2 * math.atan2(turn.z, turn.w))) % 360
+        self.heading = from_unix(stamp.sec * SECOND_NS + stamp.nanosec), azimuth_deg
 
     def hear_diagnostics(self, message: DiagnosticArray) -> None:
         parts = {
@@ -53,7 +61,8 @@ class _Ears:
             fix, utc = self.fixes.pop(0), self.times.pop(0).time_ref
             time_ns = from_unix(utc.sec * SECOND_NS + utc.nanosec)
             variance_m2 = fix.position_covariance[0] + fix.position_covariance[4]
-            self.on_fix(HeardFix(time_ns, fix.latitude, fix.longitude, fix.altitude, variance_m2))
+            heading, self.heading = self.heading, None
+            self.on_fix(HeardFix(time_ns, fix.latitude, fix.longitude, fix.altitude, variance_m2, heading))
             self.pairs += 1
 
 
@@ -62,14 +71,16 @@ def run_live(
     messages: Iterable[TimedMessage],
     rate: float | None,
     on_fix: Callable[[HeardFix], None],
+    antenna_offset: Sequence[float] = (0.0, 0.0, 0.0),
 ) -> dict[str, int]:
     """Play the messages to a new node. Returns the faults that its diagnostics count, by satellite."""
     os.environ.update(private_network())
     ears = _Ears(on_fix)
-    with _running_node(topic_types) as check, open_player(topic_types, check=check) as player:
+    with _running_node(topic_types, antenna_offset) as check, open_player(topic_types, check=check) as player:
         subscribe_to(player.node, NavSatFix, topics.FIX, ears.hear_fix)
         subscribe_to(player.node, TimeReference, topics.TIME_REFERENCE, ears.hear_time)
         subscribe_to(player.node, DiagnosticArray, topics.DIAGNOSTICS, ears.hear_diagnostics)
+        subscribe_to(player.node, Imu, topics.HEADING, ears.hear_heading)
         player.lock_step()
         player.play(messages, rate)
         done = player.progress
@@ -79,11 +90,16 @@ def run_live(
 
 
 @contextmanager
-def _running_node(topic_types: Mapping[str, str]) -> Iterator[Callable[[], None]]:
+def _running_node(
+    topic_types: Mapping[str, str], antenna_offset: Sequence[float]
+) -> Iterator[Callable[[], None]]:
     words = ["-p", "ephemeris_cache:=none", "-p", "use_sim_time:=true"]
+    words += ["-p", f"antenna_offset:={list(antenna_offset)}"]
     for topic, type_name in topic_types.items():  # a bag may have them in a namespace
         if type_name in BYTE_TYPES:
             words += ["-r", f"{RAW_TOPIC if topic.endswith(RAW_TOPIC) else CORRECTION_TOPIC}:={topic}"]
+        elif type_name in (*WHEEL_TYPES, IMU):
+            words += ["-r", f"{IMU_TOPIC if type_name == IMU else WHEELS_TOPIC}:={topic}"]
     variables = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "node: {message}"} | dict(os.environ)
     process = start_node(words, env=variables, stdin=subprocess.DEVNULL)
 
