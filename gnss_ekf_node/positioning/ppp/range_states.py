@@ -20,7 +20,6 @@ TROPOSPHERE = "troposphere"  # the wet zenith delay beyond the standard one, and
 # For each group of the signal set, the receiver and the products' time add SYSTEM_BIAS to the code, and this
 # to the carrier.
 CARRIER_BIAS = "carrier_bias"
-_KNOWN_SIGMA_M = 0.01
 
 # For each satellite.
 AMBIGUITY = "ambiguity"  # of the ionosphere-free carrier, in metres from its first value
@@ -148,10 +147,10 @@ class RangeStates:
         groups = distinct(signal_set.code_group)
         sigma_m = np.full(len(groups), self._tuning.system_bias_sigma_m)
         if SYSTEM_BIAS not in self._filter:  # the first group's time is the clock's
-            sigma_m[:1] = _KNOWN_SIGMA_M
+            sigma_m[:1] = self._tuning.known_sigma_m
         self._add(SYSTEM_BIAS, groups, sigma_m)
         groups = distinct(signal_set.group)
-        self._add(CARRIER_BIAS, groups, np.full(len(groups), _KNOWN_SIGMA_M))
+        self._add(CARRIER_BIAS, groups, np.full(len(groups), self._tuning.known_sigma_m))
 
     def _add(self, name: str, keys: np.ndarray, sigma_m: np.ndarray) -> None:
         if len(new := indices(~self._filter.has(name, keys))):

@@ -89,4 +89,6 @@ class SignalSet:
             self.is_calibrated, 1.0, tuning.unknown_type_gain
         )
         sigma_m = np.where(is_known | is_alike, np.take(tuning.known_bias_m, system), sigma_m)
+        if source.is_streamed:
+            sigma_m = np.hypot(sigma_m, np.take(tuning.streamed_bias_m, system))
         self.code_bias_sigma_m = np.hypot(sigma_m, other_band_m * ~(self.on_clock_bands | has_bias))

@@ -31,7 +31,6 @@ from .sources import FEWEST_SATELLITES, SourceChoice, Supply
 from .tuning import PppTuning
 
 _log = logging.getLogger(__name__)
-_HEIGHT_LIMITS_M = -2_000.0, 60_000.0
 
 
 class PppSolver:
@@ -126,7 +125,7 @@ class PppSolver:
         step, verdict = estimator.step(supply.observations, self._slips(epoch))
         motion = local_motion(estimator.filter)
         self._contradictions = 0 if verdict.codes_agree else self._contradictions + 1
-        on_earth = _HEIGHT_LIMITS_M[0] < motion.site.height_m < _HEIGHT_LIMITS_M[1]
+        on_earth = tuning.height_limits_m[0] < motion.site.height_m < tuning.height_limits_m[1]
         if self._contradictions >= tuning.contradictions or not (on_earth and verdict.carriers_agree):
             self._estimator = None
             return Outcome(refusal=Reason.PPP_DIVERGED())

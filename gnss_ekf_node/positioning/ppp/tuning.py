@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..tuning import CHOSEN, PHYSICS, Tuning, tuned
 
 PPP_FIT = "fit: PPP stations"
+HAS_FIT = "fit: an hour of HAS"
 Values = tuple[float, ...]
 
 
@@ -40,6 +41,7 @@ class PppTuning(Tuning):
     carrier_bias_psd_m2ps: tuple[float, float] = tuned(
         (1e-7, 1e-6), "m²/s", PPP_FIT,
         "and that of the carrier's: with files, and with a stream, whose clocks' median walks 3 mm in 10 s")
+    known_sigma_m: float = tuned(0.01, "m", CHOSEN, "prior of a bias that only defines a clock")
     ambiguity_sigma_m: float = tuned(100.0, "m", CHOSEN, "prior of a float ambiguity")
     ambiguity_psd_m2ps: float = tuned(1.5e-8, "m²/s", PPP_FIT, "its random walk")
     offset_psd_m2ps: Values = tuned(
@@ -57,6 +59,9 @@ class PppTuning(Tuning):
     forget_s: float = tuned(100.0, "s", CHOSEN, "a satellite that is gone for longer loses its states")
     known_bias_m: Values = tuned(
         (0.3, 2.0, 0.2, 0.7, 0.4), "m", PPP_FIT, "a code's bias with the clock's own codes or a given bias")
+    streamed_bias_m: Values = tuned(
+        (0.37, 0.37, 0.05, 0.37, 0.37), "m", HAS_FIT,
+        "what a stream's clock and bias add, against final ones; GPS's stands in for the other systems")
     other_code_m: Values = tuned(
         (0.6, 2.0, 0.3, 0.7, 0.7), "m", PPP_FIT, "and with other codes on those bands")
     new_bias_m: float = tuned(0.15, "m", CHOSEN, "a given bias that changes by more is estimated anew")
@@ -71,6 +76,8 @@ class PppTuning(Tuning):
         "an uncalibrated antenna's phase centre about its reference point")
     poorest_m: float = tuned(10.0, "m", CHOSEN, "with a larger σ there is no PPP solution")
     converged_m: float = tuned(1.5, "m", CHOSEN, "with a smaller σ the standalone solver rests")
+    height_limits_m: tuple[float, float] = tuned(
+        (-2000.0, 60_000.0), "m", CHOSEN, "a filter whose height leaves them has diverged")
     longest_pause_s: float = tuned(
         900.0, "s", CHOSEN, "a moving filter restarts after so long with no solution")
     contradictions: int = tuned(3, "", CHOSEN, "or after so many epochs in which half the codes are outliers")
