@@ -8,6 +8,9 @@ import numpy as np
 from ..arrays import inverse, solve
 from .filter import Filter, Rows, identity
 
+_LEAST_ROWS_PER_STATE = 4  # with fewer, a QR factorisation does not pay
+_RIDGE = 1e-12  # lets an exact fit or a degenerate geometry be factorised
+
 
 class WoodburyPrediction(NamedTuple):
     """H P H' kept as its factors. By Woodbury's identity, only matrices of k states are ever inverted."""
@@ -33,18 +36,31 @@ class WoodburyPrediction(NamedTuple):
         return (identity(len(variance)) - self.jacobian @ gain) / variance[:, None]
 
 
-def compressed(rows: Rows, states: np.ndarray, least_ratio: float = 4.0) -> Rows:
-    """As many rows as there are states, which update the filter exactly as all would.
-
-    With no more than `least_ratio` rows for each state, the factorisation does not pay.
-    """
+def compressed(rows: Rows, states: np.ndarray) -> Rows:
+    """As many rows as there are states, which update the filter exactly as all would."""
     count = len(states)
-    if len(rows.variance) <= least_ratio * count:
+    if len(rows.variance) <= _LEAST_ROWS_PER_STATE * count:
         return rows
     whitened = np.concatenate([rows.jacobian.take(states, 1), rows.innovation[:, None]], axis=1)
     # R lies in the raw result's triangle. numpy takes longer to cut it out than to factorise.
     raw, _ = np.linalg.qr(whitened / np.sqrt(rows.variance)[:, None], mode="raw")
-    triangle = raw.T[:count] * _upper_mask(count)
+    return _rows_of(raw.T[:count] * _upper_mask(count), rows, states)
+
+
+def compressed_regular(rows: Rows, states: np.ndarray) -> Rows:
+    """The same from the normal equations, in half the time: for rows that determine all these states."""
+    count = len(states)
+    if len(rows.variance) <= count:
+        return rows
+    system = np.concatenate([rows.jacobian.take(states, 1), rows.innovation[:, None]], axis=1)
+    normal = (system.T / rows.variance) @ system
+    diagonal = normal.reshape(-1)[:: count + 2]
+    diagonal += _RIDGE * (1 + diagonal)
+    return _rows_of(np.linalg.cholesky(normal).T[:count], rows, states)
+
+
+def _rows_of(triangle: np.ndarray, rows: Rows, states: np.ndarray) -> Rows:
+    count = len(states)
     jacobian = np.zeros((count, rows.jacobian.shape[1]))
     jacobian[:, states] = triangle[:, :count]
     return Rows(jacobian, triangle[:, count], np.ones(count))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from gnss_ekf_node.estimation import Filter, Rows, Transition
 from gnss_ekf_node.estimation.robust import cauchy, reweight
-from gnss_ekf_node.estimation.woodbury import WoodburyPrediction, compressed
+from gnss_ekf_node.estimation.woodbury import WoodburyPrediction, compressed, compressed_regular
 
 STATES = np.array([4, 0, 7])
 
@@ -30,12 +30,20 @@ def test_the_robust_fit_is_the_same(seed, count):
         assert_allclose(getattr(narrow, name), getattr(full, name), rtol=1e-6, atol=1e-8)
 
 
-@given(st.integers(0, 1000), st.integers(13, 40))
-def test_compressed_rows_make_the_same_update(seed, count):
+@given(st.integers(0, 1000), st.integers(13, 40), st.sampled_from([compressed, compressed_regular]))
+def test_compressed_rows_make_the_same_update(seed, count, compress):
     (full, rows), (narrow, _) = problem(seed, count), problem(seed, count)
-    few = compressed(rows, STATES)
+    few = compress(rows, STATES)
     full.update(rows)
     narrow.update(few)
     assert len(few.variance) == 3
     assert_allclose(narrow.mean, full.mean, rtol=1e-8, atol=1e-9)
     assert_allclose(narrow.covariance, full.covariance, atol=1e-9)
+
+
+def test_an_exact_fit_of_a_degenerate_geometry_is_still_compressed():
+    jacobian = np.zeros((6, 9))
+    jacobian[:, STATES[:2]] = 1.0
+    few = compressed_regular(Rows(jacobian, np.full(6, 2.0), np.full(6, 1e-4)), STATES)
+    assert_allclose(few.jacobian.T @ few.jacobian, jacobian.T @ jacobian * 1e4, atol=1e-6)
+    assert_allclose(few.jacobian.T @ few.innovation, jacobian.T @ np.full(6, 2e4), atol=1e-6)

@@ -61,8 +61,9 @@ def ideal_axes(position_ecef_m: np.ndarray, sun_ecef_m: np.ndarray) -> Axes:
     """Yaw steering, which keeps the solar panels' axis y square to the Sun."""
     z = -_unit(position_ecef_m)
     x_m, y_m, z_m = sun_ecef_m.tolist()
-    y = _unit(z @ np.array([[0, -z_m, y_m], [z_m, 0, -x_m], [-y_m, x_m, 0]]))  # z cross the Sun
-    return Axes(_cross(y, z), y, z)
+    across_m = z @ np.array([[0, -z_m, y_m], [z_m, 0, -x_m], [-y_m, x_m, 0]])  # z cross the Sun
+    size_m = np.sqrt(dot(across_m, across_m))[:, None]
+    return Axes((sun_ecef_m - (z @ sun_ecef_m)[:, None] * z) / size_m, across_m / size_m, z)
 
 
 def has_flat_orbit(position_m: np.ndarray, velocity_mps: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ class SystemProducts:
         self.run = _NONE_COVERED  # tells a satellite's unbroken runs apart
         self.clocks: ClockSeries | None = None  # those in use; None while no satellite is covered
         self.orbit_step = self.clock_step = 0
+        self._coverage: tuple[ClockSeries, int, int] | None = None  # what `run` was made from
         self._positions: list[Samples] = []
         self._fine_clocks: list[Samples] = []
         self._coarse_clocks: list[Samples] = []
@@ -57,14 +58,17 @@ class SystemProducts:
     def advance(self, time_ns: int) -> bool:
         """Make this time the present. True if other satellites, runs or clocks serve than before."""
         before = self.clocks, self.run.tobytes()
-        self.clocks, self.run = None, _NONE_COVERED
         orbit_step = self.orbits.step_at(time_ns)
         for clocks in self.ranked_clocks:
             if orbit_step is not None and (clock_step := clocks.step_at(time_ns)) is not None:
                 self.clocks, self.orbit_step, self.clock_step = clocks, orbit_step, clock_step
-                covered = self.orbits.covered[orbit_step] & clocks.covered[clock_step]
-                self.run = np.where(covered, self.orbits.run_first[orbit_step], _NONE_COVERED)
+                if (coverage := (clocks, orbit_step, clocks.coverage_ids[clock_step])) != self._coverage:
+                    covered = self.orbits.covered[orbit_step] & clocks.covered[clock_step]
+                    self.run = np.where(covered, self.orbits.run_first[orbit_step], _NONE_COVERED)
+                    self._coverage = coverage
                 break
+        else:
+            self.clocks, self.run, self._coverage = None, _NONE_COVERED, None
         return (self.clocks, self.run.tobytes()) != before
 
     def shortage(self, time_ns: int) -> Shortage | None:

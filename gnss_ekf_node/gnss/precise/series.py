@@ -60,6 +60,11 @@ class Series:
     def _covers_any(self) -> list[bool]:
         return (self.covered.sum(axis=1) > 0).tolist()
 
+    @cached_property
+    def coverage_ids(self) -> list[int]:
+        """For each step, a number that stays the same while the same satellites are covered."""
+        return [0, *(self.covered[1:] != self.covered[:-1]).any(axis=1).cumsum().tolist()]
+
     def step_at(self, time_ns: int) -> int | None:
         """The step that holds this time, if any satellite is covered in it."""
         for near_ns in (time_ns, time_ns - _SLACK_NS, time_ns + _SLACK_NS):

@@ -99,14 +99,14 @@ class PreciseTable(SatelliteTable):
         is_stale = self.calibrations.advance(time_ns) or window != before
         middle_ns = window * WINDOW_NS + WINDOW_NS // 2
         for constellation in self.constellations:
-            clocks = constellation.clocks
-            if constellation.advance(time_ns) or is_stale:
+            clocks, step = constellation.clocks, constellation.clock_step
+            if is_refitted := constellation.advance(time_ns) or is_stale:
                 self._fit_all(constellation, middle_ns)
             if constellation.clocks is not clocks:
                 self._revision[constellation.rows] += 1
                 self._delays_period[constellation.rows] = -1
                 self._window[constellation.rows] = self._window[self._all[System.QZSS].rows] = -1
-            if constellation.clocks:
+            if constellation.clocks and (is_refitted or constellation.clock_step != step):
                 self._draw_clocks(constellation, middle_ns)
 
     def _fit(self, satellite: int, window: int) -> None:

@@ -17,7 +17,7 @@ from ...estimation.filter import Filter, Rows
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import inflate
 from ...estimation.robust import RobustFit, cauchy, has_consensus, reweight
-from ...estimation.woodbury import WoodburyPrediction, compressed
+from ...estimation.woodbury import WoodburyPrediction, compressed, compressed_regular
 from ..dynamics import Motion
 from ..observations.geometry import Geometry
 from ..reporting import Step
@@ -95,7 +95,7 @@ class RobustDoppler:
         # Where many Dopplers are off, those that fit are less to be trusted too.
         inflation = (1 + mean_misfit(residual_sigmas)) / independent_share(step.dt_s, tuning.doppler_time_s)
         rows = Rows(rows.jacobian, rows.innovation, fit.variance * inflation)
-        rows = compressed(rows, states, least_ratio=1.0 if self._drift_is_white else 4.0)
+        rows = (compressed_regular if self._drift_is_white else compressed)(rows, states)
         return DopplerFit(rows, satellite, residual_sigmas, drift_mps)
 
     def fit_velocity(
@@ -106,9 +106,10 @@ class RobustDoppler:
             return None
         filter, epoch = self._filter, step.geometry.signals.epoch
         sigma_mps = config.range_rate_sigma_mps * weighting.factor(self._tuning.doppler_decade_db)
-        order = np.lexsort((sigma_mps, np.isnan(epoch.doppler_hz), epoch.satellite))
-        sigma_mps[order[~first_of_each(epoch.satellite[order])]] = np.nan
-        states = np.append(filter.index(VELOCITY), filter.index(CLOCKS)[DRIFT])
+        if count_distinct(epoch.satellite) < len(epoch):
+            order = np.lexsort((sigma_mps, np.isnan(epoch.doppler_hz), epoch.satellite))
+            sigma_mps[order[~first_of_each(epoch.satellite[order])]] = np.nan
+        states = np.array([*filter.index(VELOCITY).tolist(), filter.index(CLOCKS).item(DRIFT)])
         return self.fit(step, sigma_mps, states, lambda: motion.jumps(step.dt_s))
 
     def _with_manoeuvre(

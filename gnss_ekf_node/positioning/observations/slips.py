@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import median
+from ...arrays import indices, median
 from ...gnss.constants import SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS
@@ -39,7 +39,8 @@ class Slips(NamedTuple):
 class SlipDetector:
     """Follows one receiver. Slips too small or too even for these checks are left to the slippage test."""
 
-    def __init__(self) -> None:
+    def __init__(self, use_doppler: bool = True) -> None:
+        self._use_doppler = use_doppler
         size = SATELLITE_COUNT * CODE_COUNT
         self._seen_ns = np.zeros(size, np.int64)
         self._arc = np.zeros(size, np.int64)
@@ -53,32 +54,33 @@ class SlipDetector:
         """Take the next epoch, with its signals in order of satellite and each once, as in `Signals`."""
         key = epoch.satellite * CODE_COUNT + epoch.code
         wavelength_m = SPEED_OF_LIGHT_MPS / epoch.frequency_hz
-        measured = np.column_stack(
+        measured = np.array(
             [epoch.phase_cycles * wavelength_m, epoch.pseudorange_m, -epoch.doppler_hz * wavelength_m]
-        )
+        ).T
         tracked = np.isfinite(measured[:, 0])
         seen_ns = self._seen_ns[key]
-        gap_s = (epoch.time_ns - seen_ns) / SECOND_NS
+        gap_ns, longest_ns = epoch.time_ns - seen_ns, round(max(_GAP_S, 2.5 * self._interval_s) * SECOND_NS)
         unbroken = tracked & ~epoch.lost_lock & (epoch.half_cycle == self._half_cycle[key])
-        unbroken &= (gap_s > 0) & (gap_s <= max(_GAP_S, 2.5 * self._interval_s)) & (self._arc[key] > 0)
+        unbroken &= (gap_ns > 0) & (gap_ns <= longest_ns) & (self._arc[key] > 0)
 
         dt_s = (epoch.time_ns - self._time_ns) / SECOND_NS
-        rows = np.flatnonzero(unbroken & (seen_ns == self._time_ns))
+        rows = indices(unbroken & (seen_ns == self._time_ns))
         size_m, suspect = np.zeros(len(key)), np.zeros(len(key), bool)
-        before, now = self._measured[key[rows]], measured[rows]
+        before, now = self._measured.take(key[rows], 0), measured.take(rows, 0)
         change_m = now[:, :2] - before[:, :2]
-        phase_jump_m, code_jump_m = (_milliseconds_m(column, dt_s) for column in change_m.T)
-        if dt_s <= _DOPPLER_STEP_S:
+        phase_jump_m, code_jump_m = _jumps_m(change_m, dt_s)
+        change_m = change_m[:, 0]
+        if self._use_doppler and dt_s <= _DOPPLER_STEP_S:
             # The time tag jumps with the code, so the step was that much shorter than the tags say.
             true_dt_s = dt_s - code_jump_m / SPEED_OF_LIGHT_MPS
-            size_m[rows] = _against_doppler(change_m[:, 0], (now[:, 2] + before[:, 2]) / 2, true_dt_s)
-        sound = size_m[rows] == 0
-        rows = rows[sound]
-        size_m[rows], suspect[rows] = geometry_free_test(change_m[sound, 0], epoch.satellite[rows], dt_s)
+            size_m[rows] = _against_doppler(change_m, (now[:, 2] + before[:, 2]) / 2, true_dt_s)
+            sound = size_m[rows] == 0
+            rows, change_m = rows[sound], change_m[sound]
+        size_m[rows], suspect[rows] = geometry_free_test(change_m, epoch.satellite[rows], dt_s)
 
-        fresh = key[tracked & ~(unbroken & (size_m == 0))]
-        self._arc[fresh] = self._arc_count + 1 + np.arange(len(fresh))
-        self._arc_count += len(fresh)
+        if len(fresh := key[tracked & ~(unbroken & (size_m == 0))]):
+            self._arc[fresh] = self._arc_count + 1 + np.arange(len(fresh))
+            self._arc_count += len(fresh)
         self._arc[key[epoch.lost_lock & ~tracked]] = 0
         kept = key[tracked]
         self._seen_ns[kept], self._measured[kept] = epoch.time_ns, measured[tracked]
@@ -87,8 +89,11 @@ class SlipDetector:
         return Slips(self._arc[key] * tracked, size_m, suspect, code_jump_m, phase_jump_m)
 
 
-def _milliseconds_m(change_m: np.ndarray, dt_s: float) -> float:
-    return round(median(change_m) / _MILLISECOND_M) * _MILLISECOND_M if dt_s <= _JUMP_STEP_S else 0.0
+def _jumps_m(change_m: np.ndarray, dt_s: float) -> list[float]:
+    """The whole milliseconds in the carriers' and in the codes' change, which are its two columns."""
+    if dt_s > _JUMP_STEP_S or not np.count_nonzero(abs(change_m) > _MILLISECOND_M / 2):
+        return [0.0, 0.0]
+    return [round(median(column) / _MILLISECOND_M) * _MILLISECOND_M for column in change_m.T]
 
 
 def _against_doppler(change_m: np.ndarray, rate_mps: np.ndarray, dt_s: float) -> np.ndarray:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import indices
 from ...gnss.atmosphere import saastamoinen_zenith_m
 from ...gnss.constants import EARTH_GM_M3PS2, SPEED_OF_LIGHT_MPS
+from ...gnss.gps_time import SECOND_NS
 from ...gnss.precise.attitude import dot, ideal_axes, wind_up_cycles
 from ...gnss.precise.mapping import gradient_mapping
 from ...gnss.precise.source import PreciseSource
@@ -19,6 +21,7 @@ from .site_corrections import SiteCorrections
 from .tuning import PppTuning
 
 _SCALE_HEIGHT_M = 7500.0  # of the hydrostatic and the standard wet delay together
+_GRAVITY_LASTS_NS = 120 * SECOND_NS  # in which that delay changes by 0.1 mm
 _SCHWARZSCHILD_M = 2 * EARTH_GM_M3PS2 / SPEED_OF_LIGHT_MPS**2
 
 
@@ -42,6 +45,10 @@ class Observer:
         self.antennas = AntennaChoice(source)
         self._wind_up_cycles = np.zeros(SATELLITE_COUNT)
         self._site_corrections: SiteCorrections | None = None
+        self._gravity_m = np.zeros(0)
+        self._gravity_key: tuple[SignalSet, int] | None = None
+        self._pairs: Pairs | None = None
+        self._pairs_key: list[bytes] = []
         self._signal_set: SignalSet | None = None
         self._signal_set_key: tuple[object, ...] = ()
 
@@ -49,8 +56,14 @@ class Observer:
         """Of the satellites above the mask that have precise products and a known attitude."""
         source, epoch = self.source, geometry.signals.epoch
         is_modelled = (source.is_precise & source.has_ideal_attitude)[epoch.satellite]
-        has_bias = np.isfinite(source.code_delay_m[epoch.satellite, epoch.code])
-        return pair_up(epoch, is_modelled & (geometry.elevation_rad >= mask_rad), has_bias)
+        rows = indices(is_modelled & (geometry.elevation_rad >= mask_rad))
+        satellite, code = epoch.satellite[rows], epoch.code[rows]
+        has_bias = np.isfinite(source.code_delay_m[satellite, code])
+        columns = satellite, code, has_bias, epoch.half_cycle[rows], np.isfinite(epoch.phase_cycles[rows])
+        key = [column.tobytes() for column in columns]
+        if self._pairs is None or key != self._pairs_key:
+            self._pairs, self._pairs_key = pair_up(epoch.select(rows), True, has_bias), key
+        return Pairs(rows[self._pairs.carrier], rows[self._pairs.code])
 
     def observe(self, geometry: Geometry, pairs: Pairs) -> Observables:
         """`geometry` is of all the epoch's signals, in a vacuum."""
@@ -71,7 +84,12 @@ class Observer:
         axes = ideal_axes(satellites.position_ecef_m, sun_m)
         to_receiver = -np.einsum("aij,ij->ia", np.array(axes), direction)
         model_m = geometry.range_m - satellites.clock_m + troposphere_m - direction @ tide_m
-        model_m += gravity_delay_m(satellites.position_ecef_m, site.position_ecef_m, geometry.range_m)
+        if self._gravity_key != (key := (signal_set, epoch.time_ns // _GRAVITY_LASTS_NS)):
+            self._gravity_key = key
+            self._gravity_m = gravity_delay_m(
+                satellites.position_ecef_m, site.position_ecef_m, geometry.range_m
+            )
+        model_m += self._gravity_m
         model_m += signal_set.sender.range_m(to_receiver)
         if signal_set.receiver:
             model_m += signal_set.receiver.range_m(geometry.direction_enu)

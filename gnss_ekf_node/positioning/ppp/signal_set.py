@@ -28,7 +28,7 @@ class Pairs(NamedTuple):
     code: np.ndarray  # (n, 2), on the carriers' bands
 
 
-def pair_up(epoch: Epoch, wanted: np.ndarray, has_bias: np.ndarray | bool = False) -> Pairs:
+def pair_up(epoch: Epoch, wanted: np.ndarray | bool, has_bias: np.ndarray | bool = False) -> Pairs:
     """The best two carriers among the wanted signals, and the best codes on their bands.
 
     Those may be other signals: receivers give GPS's P code on L1, which the clocks are for, with no carrier.

@@ -18,7 +18,7 @@ from ...gnss.precise.source import PreciseSource
 from ...gnss.records import FromBase, Product, Station, Streamed
 from ..observations.geometry import Observations
 from ..observations.navigation_data import NavigationData
-from ..observations.slips import SlipDetector, Slips
+from ..observations.slips import SlipDetector
 from ..reasons import Reason, Refusal, sentence
 from ..reporting import local_motion, solution_of
 from ..solution import Solution, Status
@@ -42,7 +42,8 @@ class PppSolver:
         self._antenna = config.antenna_type
         self._observer: Observer | None = None
         self._estimator: PppEstimator | None = None
-        self._detector = SlipDetector()
+        # The second band finds slips far better than Doppler does, whose own faults would end sound arcs.
+        self._detector = SlipDetector(use_doppler=False)
         self._solved_ns = self._contradictions = 0
         self._is_supplied = False
         self.reset()
@@ -97,7 +98,7 @@ class PppSolver:
                 "PPP steps down to standalone at %s: %s", describe(epoch.time_ns), sentence(supply.refusal)
             )
         if self._estimator and self._observer and self._observer.source.is_streamed:
-            self._estimator.skip(epoch.satellite, self._slips(epoch))
+            self._estimator.skip(epoch.satellite, self._detector.check(epoch))
         else:
             self._estimator = None
         return Outcome(refusal=supply.refusal)
@@ -110,19 +111,19 @@ class PppSolver:
             if lack or guide is None or guide.status is Status.COASTING:
                 return Outcome(refusal=lack or Reason.PPP_NOT_STARTED())
             observer.antennas.mount(self._antenna)
-            self._detector, self._solved_ns, self._contradictions = SlipDetector(), time_ns, 0
+            self._detector, self._solved_ns, self._contradictions = (
+                SlipDetector(use_doppler=False),
+                time_ns,
+                0,
+            )
             self._estimator = PppEstimator(
                 self._new_filter(), self._config, self._tuning, observer, self._noise, guide, time_ns
             )
         return self._solve(self._estimator, observer, supply)
 
-    def _slips(self, epoch: Epoch) -> Slips:
-        # The second band finds slips far better than Doppler does, whose own faults would end sound arcs.
-        return self._detector.check(replace(epoch, doppler_hz=np.full(len(epoch), np.nan)))
-
     def _solve(self, estimator: PppEstimator, observer: Observer, supply: Supply) -> Outcome:
         tuning, epoch = self._tuning, supply.observations.signals.epoch
-        step, verdict = estimator.step(supply.observations, self._slips(epoch))
+        step, verdict = estimator.step(supply.observations, self._detector.check(epoch))
         motion = local_motion(estimator.filter)
         self._contradictions = 0 if verdict.codes_agree else self._contradictions + 1
         on_earth = tuning.height_limits_m[0] < motion.site.height_m < tuning.height_limits_m[1]
