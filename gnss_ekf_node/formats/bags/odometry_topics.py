@@ -7,7 +7,8 @@ from ..odometry.messages import IMU, TRANSFORMS, WHEEL_TYPES
 
 # Each from the likeliest down. Any other name may be a filter's output, which has the GNSS in it.
 _WHEELS = (r".*/wheels", r".*wheel.*", r".*(controller|drive|base).*/odom(etry)?", r".*/odom(etry)?(.raw)?")
-_IMUS = (r".*/imu", r".*/imu/data(_raw)?", r"(?!.*(cam|lidar|livox|ouster|zed)).*(imu|gyro).*")
+_OWN = r"(?!.*(cam|lidar|livox|ouster|zed))"  # another sensor's IMU may be on a gimbal, or on its own clock
+_IMUS = (rf"{_OWN}.*/imu", rf"{_OWN}.*/imu/data(_raw)?", rf"{_OWN}.*(imu|gyro).*", r".*/imu")
 _NOT_SENSORS = re.compile(
     r".*(gnss|gps|oem7|ublox|ekf|visual|vio|slam|lidar|laser|cam|zed).*/(odom.*|heading)"
 )
