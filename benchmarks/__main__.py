@@ -20,6 +20,7 @@ BENCHMARKS = {
     "long_file": "time and memory on a file ten times as long",
     "day": "a simulated day at 1 Hz: time, memory and the covariance's health",
     "accuracy": "errors on every recording that has a reference",
+    "heading": "the heading's errors on recordings with odometry, and on simulated robots",
     "techniques": "what each technique of the robust estimator contributes",
 }
 

@@ -102,9 +102,9 @@ def _measure(words: list[str], opening: list[TimedMessage], epochs: list[TimedMe
             _send(player, opening[1:], epochs[:WARM_UP_EPOCHS])
             player.wait_until(lambda: len(heard) >= WARM_UP_EPOCHS, PATIENCE_S)
             heard.clear()
-            start_s, start_cpu_s = time.monotonic(), _cpu_s(process.pid)
+            start_s, start_cpu_s = time.monotonic(), cpu_s(process.pid)
             sent_s = _send(player, opening[1:], epochs[WARM_UP_EPOCHS:])
-            load_pct = 100 * (_cpu_s(process.pid) - start_cpu_s) / (time.monotonic() - start_s)
+            load_pct = 100 * (cpu_s(process.pid) - start_cpu_s) / (time.monotonic() - start_s)
             player.wait_until(lambda: len(heard) >= len(sent_s), PATIENCE_S)
             if not heard:
                 sys.exit(f"{words[0]} gave no answer")
@@ -131,7 +131,7 @@ def _send(player: "Player", subframes: list[TimedMessage], epochs: list[TimedMes
     return sent_s
 
 
-def _cpu_s(pid: int) -> float:
+def cpu_s(pid: int) -> float:
     """Of all its threads."""
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")

@@ -8,7 +8,7 @@ from ..formats.bags.timed_messages import DRIVER_CHOICES, timed_messages
 from ..formats.bags.writer import STORAGES, playable_storage, write_bag
 from ..formats.drivers import ublox_dgnss
 from ..ros.environment import has_ros, playable_driver
-from .options import add_date
+from .options import add_date, add_odometry, odometry
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--base", type=Path, action="append", default=[], metavar="FILE", help="a base station, for /rtcm"
     )
+    add_odometry(parser)
     add_date(parser)
     parser.add_argument(
         "--driver", type=str.lower, choices=DRIVER_CHOICES, default=DRIVER_CHOICES[0],
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
         date=arguments.date,
         driver=arguments.driver,
         rover_topic=arguments.topic,
+        odometry=odometry(arguments),
     )
     counts = write_bag(messages, arguments.output, arguments.storage)
     print(f"{arguments.output}: " + ", ".join(f"{count} on {topic}" for topic, count in counts.items()))

@@ -18,6 +18,7 @@ from gnss_ekf_node.simulation.route import yard_route
 from gnss_ekf_node.simulation.wheels import Wheels
 
 WHEELS, WITH_GYRO = Wheels(rate_hz=10), Wheels(rate_hz=10, gyro_rate_hz=20)
+SETS_OFF_S, REVERSES_S = 5.5, 40.5  # as if at full speed from then on
 TURN_ON_THE_SPOT_S = 33, 5  # when, and for how long
 
 

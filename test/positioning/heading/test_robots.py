@@ -14,10 +14,19 @@ from gnss_ekf_node.simulation.faults import InjectedFault, InjectedKind
 from gnss_ekf_node.simulation.route import Leg, Route
 from gnss_ekf_node.simulation.wheels import Mishap
 
-from .robots import TURN_ON_THE_SPOT_S, WHEELS, WITH_GYRO, assert_truthful, robot, steer, unknown_wheels
+from .robots import (
+    REVERSES_S,
+    SETS_OFF_S,
+    TURN_ON_THE_SPOT_S,
+    WHEELS,
+    WITH_GYRO,
+    assert_truthful,
+    robot,
+    steer,
+    unknown_wheels,
+)
 
 SEEDS = range(8)
-SETS_OFF_S, REVERSES_S = 5.5, 40.5  # as if at full speed from then on
 either = pytest.mark.parametrize("wheels", [WHEELS, WITH_GYRO], ids=["wheels", "gyro"])
 
 
