@@ -16,6 +16,12 @@ def median(values: np.ndarray) -> float:
     return (ordered.item((count - 1) // 2) + ordered.item(count // 2)) / 2 if count else 0.0
 
 
+def largest_cluster(values: np.ndarray, reach: float) -> np.ndarray:
+    """A mask of the values within reach of the one that has most such neighbours."""
+    near = abs(values[:, None] - values) < reach
+    return near[near.sum(axis=1).argmax()]
+
+
 def indices(mask: np.ndarray) -> np.ndarray:
     """Where a one-dimensional mask is true."""
     return mask.nonzero()[0]

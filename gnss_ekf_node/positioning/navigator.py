@@ -32,6 +32,7 @@ from .handover import Handover
 from .heading.time_base import in_gps_time
 from .health import Health, RtkHealth, StreamHealth
 from .integrity import protected
+from .observations.doppler_sign import DopplerSign
 from .observations.geometry import Observations
 from .observations.navigation_data import NavigationData, Signals
 from .reasons import Reason, Refusal, refusal_for, sentence
@@ -67,7 +68,7 @@ class Navigator:
         self.filter: Filter | None = None  # the one behind the latest solution
         self.on_new_filter: Callable[[Filter], None] | None = None
         self.heading: HeadingEstimator | None = None  # from the first sample of odometry on
-        self._navigation = NavigationData()
+        self._navigation, self._doppler_sign = NavigationData(), DopplerSign()
         self._time_ns: int | None = None
         self._interval_ns = 0
         self._rover, self._rtk_tuning = Station(), _rtk
@@ -187,7 +188,7 @@ class Navigator:
             return None
         self.health.epochs += 1
         try:
-            return self._solve(epoch)
+            return self._solve(self._doppler_sign.corrected(epoch))
         except np.linalg.LinAlgError as error:
             _log.warning("the filter restarts: it broke down at %s (%s)", describe(epoch.time_ns), error)
             self._restart()
@@ -221,7 +222,10 @@ class Navigator:
         else:
             solution, refusal = self._step_standalone(observations)
         if solution is None:
-            health.refusal = self._lack_of_input(epoch, observations.signals) or refusal
+            had_enough = refusal and refusal.reason is Reason.BEYOND_HEIGHT_LIMITS
+            health.refusal = (
+                refusal if had_enough else self._lack_of_input(epoch, observations.signals) or refusal
+            )
             return None
         health.refusal = None
         if not math.isfinite(solution.height_m + solution.position_covariance_enu_m2.item(8)):

@@ -28,9 +28,29 @@ class Reason(Enum):
         "only {} of {} satellites have a usable signal, and a checked fix needs {}: "
         "check the antenna's view of the sky, and cn0_mask_dbhz"
     )
+    FEW_ON_THE_BANDS = (
+        "only {} satellites have a signal that is used for positioning, and a checked fix needs {}: "
+        "check the parameter bands, and which signals the receiver logs"
+    )
+    FEW_ABOVE_THE_MASK = (
+        "only {} of {} sound satellites are above elevation_mask_deg, and a checked fix needs {}: "
+        "lower the mask, or give the antenna a clearer view of the sky"
+    )
     NO_AGREEMENT = (
-        "the {} usable satellites do not agree on a position, or too few of them are above "
-        "elevation_mask_deg: move the antenna to a clearer view of the sky"
+        "the {} usable satellites do not agree on a position: move the antenna to a clearer view of the sky, "
+        "and check the ephemerides' source and the date"
+    )
+    WEAK_SIGNALS = (
+        "all {} satellites are weaker than {:g} dB-Hz, and too few agree to rule out false locks: "
+        "check the antenna, its cable and its view of the sky"
+    )
+    POOR_GEOMETRY = (
+        "the {} satellites stand so close together, or are so weak, that a position would be uncertain by "
+        "{:.0f} m: give the antenna a wider view of the sky"
+    )
+    BEYOND_HEIGHT_LIMITS = (
+        "the satellites agree on a height of {:.1f} km, and a first fix must lie between {:g} and {:g} km: "
+        "start the filter within these limits"
     )
 
     # RTK: the base.

@@ -138,12 +138,11 @@ class UbxWriter:
 
         signals = np.zeros(len(epoch), layout.RAWX_SIGNAL)
         signals["pr_mes"] = np.where(has_code, epoch.pseudorange_m, 0.0)
-        signals["cp_mes"] = np.where(
-            has_phase, epoch.phase_cycles - layout.PHASE_SHIFT_CYCLES[epoch.satellite], 0.0
-        )
         signals["do_mes"] = epoch.doppler_hz
         signals["gnss_id"], signals["sv_id"] = _GNSS_IDS[system], number
         signals["sig_id"] = np.where(is_d2, _D2_SIG_IDS[sig_id], sig_id)
+        shift_cycles = layout.phase_shift_cycles(epoch.satellite, signals, has_signal_ids=True)
+        signals["cp_mes"] = np.where(has_phase, epoch.phase_cycles - shift_cycles, 0.0)
         signals["freq_id"] = self._freq_ids(epoch)
         signals["locktime"] = self._lock_times_ms(epoch, has_phase)
         signals["cno"] = np.rint(np.nan_to_num(epoch.cn0_dbhz)).clip(0, 255)

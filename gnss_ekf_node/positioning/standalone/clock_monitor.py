@@ -12,8 +12,6 @@ from ...estimation.robust import RobustFit
 from ..measurements.pseudorange import SYSTEM_BIAS
 from .tuning import StandaloneTuning
 
-_ALIKE_SHARE = 0.75  # of a group's signals, for their offset to be the group's
-
 
 class ClockMonitor:
     """Tests the pseudoranges' common offset. A clock that fails gets that much more process noise."""
@@ -49,7 +47,7 @@ class ClockMonitor:
             members = group == key
             offset_m = median(innovation_m[members])
             alike = np.count_nonzero(abs(innovation_m[members] - offset_m) < gross_m / 2)
-            if abs(offset_m) < gross_m or alike < max(2, _ALIKE_SHARE * members.sum()):
+            if abs(offset_m) < gross_m or alike < max(2, self._tuning.alike_share * members.sum()):
                 continue
             states = filter.index(SYSTEM_BIAS, None if key == clock_group else np.array([key]))
             if key == clock_group:  # it has no bias: the clock moves, and the other groups' biases move back

@@ -17,6 +17,7 @@ from ..observations.selection import bias_group, standalone_rows
 from ..reporting import FaultTests, LocalMotion, Step, local_motion, solution_of
 from ..solution import Fault, FaultKind, Solution, Status
 from .tuning import StandaloneTuning
+from .wild_signals import without_wild_signals
 
 
 class ReceiverStates:
@@ -34,7 +35,7 @@ class ReceiverStates:
         self.filter, self.tuning, self.time_ns = filter, tuning, observations.time_ns
         self.motion = Motion(filter, config, tuning, start)
         self.configure(config)
-        geometry = self._geometry(observations)
+        geometry, _ = self._geometry(observations)
         group = bias_group(geometry.signals)
         clock_group = int(group.min())
         bias_m = median((geometry.signals.epoch.pseudorange_m - geometry.pseudorange_m)[group == clock_group])
@@ -69,11 +70,11 @@ class ReceiverStates:
                 self.biases.transition(dt_s),
                 *transitions,
             )
-        geometry = self._geometry(observations)
+        geometry, faults = self._geometry(observations)
         self.motion.axes = geometry.site.rot_enu_from_ecef
         self.group = bias_group(geometry.signals)
         self.biases.follow(self.group)
-        return Step(geometry, dt_s, self._tests, np.zeros(len(geometry), bool))
+        return Step(geometry, dt_s, self._tests, np.zeros(len(geometry), bool), faults)
 
     def pseudorange_rows(self, geometry: Geometry, variance_m2: np.ndarray, H: np.ndarray) -> Rows:
         """H has the partials by the estimator's own states."""
@@ -107,9 +108,11 @@ class ReceiverStates:
         status = Status.STANDALONE if np.count_nonzero(step.used) else Status.COASTING
         return solution_of(step, status, motion or local_motion(self.filter), *self.filter[CLOCK].tolist())
 
-    def _geometry(self, observations: Observations) -> Geometry:
-        geometry = observations.with_atmosphere(self.filter[POSITION])
-        return geometry.select(standalone_rows(geometry, self.config))
+    def _geometry(self, observations: Observations) -> tuple[Geometry, list[Fault]]:
+        geometry, faults = observations.with_atmosphere(self.filter[POSITION]), list[Fault]()
+        if self.config.fault_detection:
+            geometry, faults = without_wild_signals(geometry, self.tuning)
+        return geometry.select(standalone_rows(geometry, self.config)), faults
 
 
 def agreement(findings: Findings, variance_m2: np.ndarray) -> float:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import count_distinct, median
+from ...arrays import count_distinct, largest_cluster, median
 from ...estimation.clock import CLOCK
 from ...estimation.filter import Rows, Transition
 from ...estimation.motion import POSITION
@@ -155,6 +155,10 @@ class RobustEstimator:
         innovation_m = innovation_m - centre_m
         beyond_m: np.ndarray | float = 0.0
         if np.count_nonzero(abs(innovation_m) > gross_m):
+            cluster = largest_cluster(innovation_m, gross_m)
+            if np.count_nonzero(cluster) > 2 * np.count_nonzero(cluster & (abs(innovation_m) < gross_m)):
+                centre_m += median(innovation_m[cluster])  # the strongest signals were the faulty ones
+                innovation_m = rows.innovation - centre_m
             innovation_m -= self._clock.follow_bias_jumps(
                 states.group, states.biases.clock_group, innovation_m
             )

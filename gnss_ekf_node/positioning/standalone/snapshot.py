@@ -1,6 +1,16 @@
-"""A least-squares fix from one epoch alone, with its own consistency check."""
+"""A least-squares fix from one epoch alone, with its own consistency check.
 
+One wild orbit would drag an iteration from the Earth's centre anywhere. So the rough position is found by
+random sample consensus (RANSAC): sets of four satellites are solved in closed form, by Bancroft's method, and
+the solution that suits most of the others wins.
+"""
+
+import math
+import random
 from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,24 +18,20 @@ from ...arrays import distinct, first_of_each, median
 from ...config.parameters import Config
 from ...estimation.quality import FaultTest
 from ...gnss.frames import Site
-from ..observations.geometry import Geometry, line_of_sight
+from ..observations.geometry import Geometry
 from ..observations.navigation_data import Signals
 from ..observations.selection import bias_group
+from ..reasons import Reason, Refusal
 from ..stochastic.weighting import Weighting
+from .tuning import StandaloneTuning
 
 FEWEST_SATELLITES = 5
+_UNKNOWNS = 4
+_SAMPLES = 256  # with half of twenty satellites wild, all of these hold one of them once in 80,000 epochs
 _ITERATIONS = 12
 _SETTLED_M = 1.0
-_HEIGHT_LIMITS_M = -2_000.0, 60_000.0
-_MAX_SIGMA_M = 150.0
-# The check is for gross errors. Reflections are the filter's to deal with, so the noise is set wide.
-_NOISE_MARGIN = 3.0
-_MODEL_SIGMA_M = 3.0
-_ROUGH_SIGMA_M = 150.0
-_CLEAN_SIGMAS, _CLEAN_SHARE, _CLEAN_SATELLITES = 1.0, 0.85, 7
-_BETWEEN_CLOCKS_M = 30.0
-_FALSE_LOCK_DBHZ = 30.0
-_TEST = FaultTest(1e-3)
+_EARTH_RADIUS_M = 6_371_000.0
+_LORENTZ = np.array([1.0, 1.0, 1.0, -1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,95 +41,137 @@ class Snapshot:
     clean: bool  # nearly all signals fit it as well as signals under an open sky would
 
 
-def snapshot(signals: Signals, config: Config) -> Snapshot | None:
-    """The fix, if more satellites agree on it than it has unknowns."""
-    signals = _one_per_satellite(signals)
-    # A wild satellite can drag the rough fix so far that elevations mean nothing, so it goes first.
-    rough = _rough_position_m(signals)
-    if rough is None:
-        return None
-    position_m, signals = rough
-    for _ in range(_ITERATIONS):
-        geometry = Geometry.of(signals, Site.at(position_m), np.radians(config.elevation_mask_deg))
-        residual_m = geometry.signals.epoch.pseudorange_m - geometry.pseudorange_m
-        noise_m = _NOISE_MARGIN * config.pseudorange_sigma_m * Weighting(geometry, config.weighting).factor()
-        fit = _checked_fit(
-            geometry.signals, geometry.direction, residual_m, np.hypot(noise_m, _MODEL_SIGMA_M)
-        )
-        if fit is None:
-            return None
-        step_m, covariance_m2, left_sigmas = fit
-        position_m = position_m + step_m
-        if np.linalg.norm(step_m) < _SETTLED_M:
-            site = Site.at(position_m)
-            on_earth = _HEIGHT_LIMITS_M[0] < site.height_m < _HEIGHT_LIMITS_M[1]
-            sharp = np.trace(covariance_m2) < _MAX_SIGMA_M**2
-            fitting = int(np.count_nonzero(abs(left_sigmas) < _CLEAN_SIGMAS))
-            clean = fitting >= max(_CLEAN_SATELLITES, _CLEAN_SHARE * len(geometry))
-            return Snapshot(site, covariance_m2, clean) if on_earth and sharp else None
-    return None
+class _Fit(NamedTuple):
+    step_m: np.ndarray
+    covariance_m2: np.ndarray
+    residual_sigmas: np.ndarray  # of the signals that were kept
 
 
-def _one_per_satellite(signals: Signals) -> Signals:
-    return signals.select(first_of_each(signals.epoch.satellite))
+def snapshot(signals: Signals, config: Config, tuning: StandaloneTuning) -> Snapshot | Refusal:
+    """The fix, if more satellites agree on it than it has unknowns; or else why there is none."""
+    signals = signals.select(first_of_each(signals.epoch.satellite))
+    count = len(signals)
+    if count < FEWEST_SATELLITES:
+        return Reason.FEW_ON_THE_BANDS(count, FEWEST_SATELLITES)
+    position_m, off_m = _consensus(signals, tuning.gross_m)
+    if not np.isfinite(position_m).all():
+        return Reason.NO_AGREEMENT(count)
+    agrees = off_m < tuning.gross_m
+    if not _is_vouched_for(signals, off_m[~agrees], tuning):
+        # The fit below gives each system a clock of its own, and so may yet find that they agree.
+        found = _refined(signals, position_m, config, tuning)
+        return found if isinstance(found, Snapshot) else _disagreement(signals, tuning)
+    return _refined(signals.select(agrees), position_m, config, tuning)
 
 
-def _may_be_noise(signals: Signals) -> bool:
-    """Indoors a receiver holds false locks, all weak, and a handful of them can agree by chance."""
-    return bool((signals.epoch.cn0_dbhz < _FALSE_LOCK_DBHZ).all())
+@cache
+def _samples(count: int) -> np.ndarray:
+    """Sets of four rows, (k, 4). They are seeded, so that a run can be repeated."""
+    if math.comb(count, _UNKNOWNS) <= _SAMPLES:
+        return np.array(list(combinations(range(count), _UNKNOWNS)))
+    source = random.Random(0)
+    return np.array([source.sample(range(count), _UNKNOWNS) for _ in range(_SAMPLES)])
 
 
-def _rough_position_m(signals: Signals) -> tuple[np.ndarray, Signals] | None:
-    """From the Earth's centre to within the atmosphere's delay, and the signals that agree with that."""
-    position_m = np.zeros(3)
+def _bancroft(sets_m: np.ndarray) -> np.ndarray:
+    """Position and clock (k, 4) from k sets of four rows x, y, z, pseudorange. NaN where there is none."""
+    sides = np.stack([np.ones(sets_m.shape[:2]), sets_m**2 @ _LORENTZ / 2], axis=2)
+    # Two satellites with one orbit make a set singular. A millimetre on the diagonal keeps it solvable.
+    u, v = np.linalg.solve(sets_m + 1e-3 * np.eye(_UNKNOWNS), sides).transpose(2, 0, 1)
+    a, b, c = u * u @ _LORENTZ, u * v @ _LORENTZ - 1, v * v @ _LORENTZ
+    roots = (np.array([[1.0], [-1.0]]) * np.sqrt(b * b - a * c) - b) / a
+    both_m = (roots[..., None] * u + v) * _LORENTZ
+    off_ground_m = abs(np.linalg.norm(both_m[..., :3], axis=2) - _EARTH_RADIUS_M)
+    return np.where((off_ground_m[0] < off_ground_m[1])[:, None], *both_m)
+
+
+def _consensus(signals: Signals, within_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """The rough position, and how far each pseudorange is from it."""
+    satellite_m = signals.satellites.position_ecef_m
     pseudorange_m = signals.epoch.pseudorange_m + signals.satellites.clock_m
-    sigma_m = 1e6
+    with np.errstate(all="ignore"):
+        fixes_m = _bancroft(np.column_stack([satellite_m, pseudorange_m])[_samples(len(signals))])
+        off_m = abs(
+            pseudorange_m - fixes_m[:, 3:] - np.linalg.norm(satellite_m - fixes_m[:, None, :3], axis=2)
+        )
+    best = (np.fmin(off_m, within_m) ** 2).sum(axis=1).argmin()
+    return fixes_m[best, :3], off_m[best]
+
+
+def _may_be_noise(signals: Signals, tuning: StandaloneTuning) -> bool:
+    """Indoors a receiver holds false locks, all weak, and a handful of them can agree by chance."""
+    return bool((signals.epoch.cn0_dbhz < tuning.false_lock_dbhz).all())
+
+
+def _spare_needed(signals: Signals, left_out: int, tuning: StandaloneTuning) -> int:
+    """Picking what to leave out uses up redundancy, so more must remain to vouch for the rest."""
+    return left_out + tuning.false_lock_spare if _may_be_noise(signals, tuning) else min(left_out, 1) + 1
+
+
+def _is_vouched_for(signals: Signals, left_out_m: np.ndarray, tuning: StandaloneTuning) -> bool:
+    """One spare satellite will do if the rest are so far off that no five would agree by chance."""
+    spare = len(signals) - len(left_out_m) - _UNKNOWNS
+    if spare >= _spare_needed(signals, len(left_out_m), tuning):
+        return True
+    if spare < 1 or _may_be_noise(signals, tuning):
+        return False
+    chance = math.comb(len(signals), len(left_out_m)) * tuning.chance_fit_m / left_out_m.min()
+    return bool(chance < tuning.chance_risk)
+
+
+def _disagreement(signals: Signals, tuning: StandaloneTuning) -> Refusal:
+    if _may_be_noise(signals, tuning):
+        return Reason.WEAK_SIGNALS(len(signals), tuning.false_lock_dbhz)
+    return Reason.NO_AGREEMENT(len(signals))
+
+
+def _refined(
+    signals: Signals, position_m: np.ndarray, config: Config, tuning: StandaloneTuning
+) -> Snapshot | Refusal:
+    """With the atmosphere, the mask and the weights."""
     for _ in range(_ITERATIONS):
-        range_m, direction = line_of_sight(signals.satellites.position_ecef_m, position_m)
-        fit = _checked_fit(signals, direction, pseudorange_m - range_m, np.full(len(signals), sigma_m))
-        if fit is None:
-            return None
-        step_m, _, left_sigmas = fit
-        position_m = position_m + step_m
-        if sigma_m == _ROUGH_SIGMA_M:
-            return position_m, signals.select(np.isfinite(left_sigmas))
-        # The linearisation errs by about the step squared over the range.
-        sigma_m = max(_ROUGH_SIGMA_M, min(1e6, float(step_m @ step_m) / 1e7))
-    return None
+        geometry = Geometry.of(signals, Site.at(position_m), math.radians(config.elevation_mask_deg))
+        if len(geometry) < FEWEST_SATELLITES:
+            return Reason.FEW_ABOVE_THE_MASK(len(geometry), len(signals), FEWEST_SATELLITES)
+        noise_m = config.pseudorange_sigma_m * Weighting(geometry, config.weighting).factor()
+        sigma_m = tuning.snapshot_margin * np.hypot(noise_m, tuning.plain_model_sigma_m)
+        if (fit := _checked_fit(geometry, sigma_m, tuning)) is None:
+            return _disagreement(geometry.signals, tuning)
+        position_m = position_m + fit.step_m
+        if np.linalg.norm(fit.step_m) < _SETTLED_M:
+            break
+    else:
+        return _disagreement(signals, tuning)
+    site, (low_m, high_m) = Site.at(position_m), tuning.height_limits_m
+    if (spread_m := math.sqrt(fit.covariance_m2.trace())) > tuning.poorest_snapshot_m:
+        return Reason.POOR_GEOMETRY(len(geometry), spread_m)
+    if not low_m < site.height_m < high_m:
+        return Reason.BEYOND_HEIGHT_LIMITS(site.height_m / 1e3, low_m / 1e3, high_m / 1e3)
+    fitting, (fewest, share) = np.count_nonzero(abs(fit.residual_sigmas) < 1), tuning.clean_snapshot
+    return Snapshot(site, fit.covariance_m2, bool(fitting >= max(fewest, share * len(geometry))))
 
 
-def _checked_fit(
-    signals: Signals, direction: np.ndarray, residual_m: np.ndarray, sigma_m: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """The step in position, its covariance and the residuals in sigmas, infinite for the rows left out.
-
-    None if the rows cannot be checked.
-    """
-    group = bias_group(signals)
-    clocks = group[:, None] == distinct(group)
-    design = np.column_stack([-direction, clocks]) / sigma_m[:, None]
+def _checked_fit(geometry: Geometry, sigma_m: np.ndarray, tuning: StandaloneTuning) -> _Fit | None:
+    """None if the signals disagree, or too few are left to check each other."""
+    signals = geometry.signals
+    group, residual_m = bias_group(signals), signals.epoch.pseudorange_m - geometry.pseudorange_m
+    design = np.column_stack([-geometry.direction, group[:, None] == distinct(group)]) / sigma_m[:, None]
     # Further rows say that the groups' clocks lie close together, so that any five satellites will do.
-    ties = np.diff(np.eye(design.shape[1])[3:], axis=0) / _BETWEEN_CLOCKS_M
+    ties = np.diff(np.eye(design.shape[1])[3:], axis=0) / tuning.system_bias_sigma_m
     design = np.concatenate([design, ties])
     count, unknowns = design.shape
-    if len(signals) < FEWEST_SATELLITES or np.linalg.matrix_rank(design) < unknowns:
+    if np.linalg.matrix_rank(design) < unknowns:
         return None
     misfit = np.concatenate([(residual_m - median(residual_m)) / sigma_m, np.zeros(len(ties))])
     projector = np.eye(count) - design @ np.linalg.pinv(design)
     # Rounding must not make testable a row that no other checks.
     projector[abs(projector) < 1e-9] = 0.0
-    findings = _TEST.identify(projector @ misfit, projector, free_states=unknowns)
+    findings = FaultTest().identify(projector @ misfit, projector, free_states=unknowns)
     sound = np.ones(count, bool)
     sound[findings.outliers] = False
-    # Picking what to leave out uses up redundancy, so more must remain to vouch for the rest.
-    spare = sound.sum() - unknowns
-    needed = len(findings.outliers) + 4 if _may_be_noise(signals) else min(len(findings.outliers), 1) + 1
-    if not findings.passed or spare < needed:
+    if not findings.passed or sound.sum() - unknowns < _spare_needed(signals, len(findings.outliers), tuning):
         return None
     inverse = np.linalg.pinv(design[sound])
     step = inverse @ misfit[sound]
-    return (
-        step[:3],
-        inverse[:3] @ inverse[:3].T,
-        np.where(sound, misfit - design @ step, np.inf)[: len(signals)],
-    )
+    residual_sigmas = (misfit - design @ step)[: len(signals)][sound[: len(signals)]]
+    return _Fit(step[:3], inverse[:3] @ inverse[:3].T, residual_sigmas)

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import count_distinct
 from ...config.parameters import Config
 from ...estimation.filter import Filter
 from ...gnss.frames import Site
@@ -17,7 +16,7 @@ from ...gnss.records import FromBase, Product, Station
 from ..displacement import Displacement
 from ..observations.geometry import Observations
 from ..observations.selection import choose, standalone_rows
-from ..reasons import Reason
+from ..reasons import Refusal
 from ..solution import Solution, Status
 from ..solver import Outcome
 from .plain import PlainEstimator
@@ -76,11 +75,12 @@ class StandaloneSolver:
 
     def _start(self, observations: Observations, start: Site | Solution | None) -> Outcome:
         self.reset()
-        if start is None and (found := self._snapshot(observations)):
-            start = found.site
         config = self._config
         if start is None or not len(standalone_rows(observations.geometry(start.position_ecef_m), config)):
-            return Outcome(refusal=Reason.NO_AGREEMENT(count_distinct(observations.signals.epoch.satellite)))
+            found = self._snapshot(observations)
+            if not isinstance(found, Snapshot):
+                return Outcome(refusal=found)
+            start = found.site
         states = ReceiverStates(self._new_filter(), config, self._tuning, start, observations)
         self._estimator = PlainEstimator(states) if config.estimator == "plain" else RobustEstimator(states)
         self._updated_ns = observations.time_ns
@@ -98,8 +98,8 @@ class StandaloneSolver:
     def _coasted_s(self, observations: Observations) -> float:
         return (observations.time_ns - self._updated_ns) / SECOND_NS
 
-    def _snapshot(self, observations: Observations) -> Snapshot | None:
-        return snapshot(choose(observations.signals, self._config), self._config)
+    def _snapshot(self, observations: Observations) -> Snapshot | Refusal:
+        return snapshot(choose(observations.signals, self._config), self._config, self._tuning)
 
     def _overruling_snapshot(self, solution: Solution, observations: Observations) -> Snapshot | None:
         """The divergence monitor: the epoch's own fix, if it and those before lie where the filter cannot."""
@@ -107,7 +107,8 @@ class StandaloneSolver:
             return None
         self._checked_ns = observations.time_ns
         other = self._snapshot(observations)
-        if other is None or not other.clean:  # reflections mislead a snapshot sooner than the filter
+        # Reflections mislead a snapshot sooner than the filter.
+        if not isinstance(other, Snapshot) or not other.clean:
             return None
         rotation = solution.site.rot_enu_from_ecef
         covariance_m2 = solution.position_covariance_enu_m2 + rotation @ other.covariance_ecef_m2 @ rotation.T

@@ -17,7 +17,21 @@ class StandaloneTuning(Tuning):
     system_bias_sigma_m: float = tuned(30.0, "m", CHOSEN, "prior of an inter-system or inter-frequency bias")
     system_bias_psd_m2ps: float = tuned(1e-4, "m²/s", CHOSEN, "its random walk")
     plain_model_sigma_m: float = tuned(
-        1.0, "m", OPEN_FIT, "plain filter: what broadcast orbit, clock and ionosphere leave")
+        1.0, "m", OPEN_FIT, "plain filter and snapshot: what the broadcast models leave")
+
+    # The snapshot, and gross errors.
+    chance_fit_m: float = tuned(30.0, "m", CHOSEN, "a wrong fifth satellite this near would pass the check")
+    chance_risk: float = tuned(0.01, "", CHOSEN, "accepted chance of that, where only five sound ones remain")
+    snapshot_margin: float = tuned(3.0, "", CHOSEN, "factor on σ: reflections are the filter's to deal with")
+    false_lock_dbhz: float = tuned(30.0, "dB-Hz", CHOSEN, "if no signal is stronger, all may be false locks")
+    false_lock_spare: int = tuned(4, "", CHOSEN, "spare satellites that such a snapshot needs")
+    poorest_snapshot_m: float = tuned(150.0, "m", CHOSEN, "a snapshot with a larger σ starts no filter")
+    height_limits_m: tuple[float, float] = tuned(
+        (-2000.0, 60000.0), "m", CHOSEN, "nor does one outside these heights, which no balloon leaves")
+    clean_snapshot: tuple[int, float] = tuned(
+        (7, 0.85), "", CITY_FIT, "satellites, and share, within σ of a snapshot that may overrule the filter")
+    wild_m: float = tuned(10000.0, "m", CHOSEN, "further off, a signal loses Doppler and carrier too")
+    alike_share: float = tuned(0.75, "", CHOSEN, "if this share of a group is off alike, its bias has jumped")
 
     # Pseudorange noise and NLOS.
     code_decade_db: float = tuned(

@@ -151,6 +151,11 @@ def test_the_writer_gives_geostationary_satellites_their_own_id_and_phase():
     assert (epoch.phase_cycles[0], message.cpMes_01, message.sigId_01) == (110e6 + 0.5, 110e6, 1)
 
 
+def test_the_signal_id_and_not_the_number_tells_which_carrier_is_half_a_cycle_short():
+    (epoch,) = epochs(rawx({"gnssId": 3, "svId": 4, "sigId": 0}, {"gnssId": 3, "svId": 20, "sigId": 1}))
+    assert list(epoch.phase_cycles - 110e6) == [0.0, 0.5]
+
+
 def test_the_writer_keeps_one_code_for_each_signal_id():
     (epoch,) = epochs(rawx(*({"prMes": 21e6 + row} for row in range(4))))
     foreign = replace(epoch, code=np.array([parse_code(name) for name in ("1W", "1C", "2W", "8Q")]))
