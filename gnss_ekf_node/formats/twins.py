@@ -8,7 +8,6 @@ from ..arrays import median
 from ..gnss.constants import SPEED_OF_LIGHT_MPS
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS, WEEK_NS, nearest
-from ..gnss.signals import SATELLITES_PER_SYSTEM
 from .lock import signal_keys
 
 # A receiver's clock may be off by milliseconds in one protocol and steered in another.
@@ -30,7 +29,6 @@ class Twins:
         self.taken: tuple[int, Epoch] | None = None  # the latest passed on, and its protocol's rank
         self._is_base = is_base
         self._offered: dict[int, Epoch] = {}  # the latest of each protocol
-        self._kinds: dict[int, set[int]] = {}  # the systems' codes that each has had
         self._kept = 0  # the rank that a base keeps to
         self._agreements = 0
         self._offset_cycles: dict[int, float] = {}  # by signal, the better protocol's phase less the other's
@@ -42,7 +40,7 @@ class Twins:
             self.taken, self._kept = (rank, epoch), rank
             return epoch
         if self._is_base:
-            self._compare(rank, epoch)
+            self._compare()
         fills = self._agreements >= _AGREEMENTS
         passed = self._filling(rank, epoch, before, self.taken) if fills else self._one(rank, epoch, before)
         if passed is not None:
@@ -81,14 +79,12 @@ class Twins:
         offset_cycles = np.array([self._offset_cycles.get(key, 0.0) for key in keys])
         return replace(epoch, phase_cycles=epoch.phase_cycles + offset_cycles)
 
-    def _compare(self, rank: int, epoch: Epoch) -> None:
+    def _compare(self) -> None:
         """Phase less code is free of the clock, which the protocols may treat differently."""
-        kinds = signal_keys(epoch.satellite // SATELLITES_PER_SYSTEM, epoch.code)
-        self._kinds.setdefault(rank, set()).update(kinds.tolist())
-        if len(self._kinds) != 2:
+        if len(self._offered) != 2:
             self._agreements = 0
             return
-        (better, best), (lesser, other) = sorted(self._offered.items())[:2]
+        (_, best), (_, other) = sorted(self._offered.items())
         if abs(best.time_ns - other.time_ns) >= _SAME_INSTANT_NS:
             return
         (keys, cycles), (other_keys, other_cycles) = _phase_less_code(best), _phase_less_code(other)
@@ -96,7 +92,7 @@ class Twins:
         if len(rows) < _FEWEST_SIGNALS:
             return
         cycles = cycles[rows] - other_cycles[other_rows]
-        if median(abs(cycles - cycles.round())) > _WHOLE_CYCLES or self._kinds[better] - self._kinds[lesser]:
+        if median(abs(cycles - cycles.round())) > _WHOLE_CYCLES:
             self._agreements = max(self._agreements - 1, 0)
             return
         self._agreements = min(self._agreements + 1, 2 * _AGREEMENTS)

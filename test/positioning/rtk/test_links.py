@@ -1,6 +1,7 @@
 """A real base's RTCM, as casters and radios spoil it."""
 
 import csv
+import gzip
 import random
 from datetime import date
 from functools import cache
@@ -12,8 +13,9 @@ import pytest
 from gnss_ekf_node import Navigator, read
 from gnss_ekf_node.cli.main import main
 from gnss_ekf_node.formats.protocol import SourceState
-from gnss_ekf_node.formats.stream import Framer
+from gnss_ekf_node.formats.stream import Framer, StreamDecoder
 from gnss_ekf_node.gnss.epoch import Epoch
+from gnss_ekf_node.gnss.gps_time import SECOND_NS, from_calendar
 from gnss_ekf_node.gnss.records import FromBase
 
 from ...formats.receivers.frames import rtcm
@@ -191,3 +193,24 @@ def test_the_csv_gives_age_baseline_ratio_and_hdop(stromlo, tmp_path):
     for row in fixed:  # the two stations' RTCM 1006 are 70.31 m apart
         assert float(row["baseline_m"]) == pytest.approx(70.31, abs=0.02) and float(row["ratio"]) >= 3
         assert 0.3 < float(row["hdop"]) < 0.8
+
+
+def test_a_base_that_loses_some_of_two_protocols_gives_all_that_either_has(data):
+    """The RXM-RAWX also has a system that the MSM lacks."""
+    stream = gzip.decompress((data / "galway-walk-rtk" / "base.ubx.gz").read_bytes())[:400_000]
+    frames = [frame for _, frame in Framer(SourceState()).frames(stream)]
+
+    def decoded(frames):
+        """The seconds and systems that come, and the share of carriers that are flagged as slipped."""
+        source = SourceState(hint_ns=from_calendar(2018, 10, 4, 15), is_base=True)
+        epochs = [one for one in StreamDecoder(source).feed(b"".join(frames)) if isinstance(one, Epoch)][30:]
+        pieces = {
+            (round(one.time_ns / SECOND_NS), system) for one in epochs for system in one.satellite // 64
+        }
+        return pieces, np.concatenate([one.lost_lock for one in epochs]).mean()
+
+    both, slipped = decoded(frames)
+    rawx, rawx_slipped = decoded(frame for frame in frames if frame[0] != 0xD3)
+    msm, msm_slipped = decoded(frame for frame in frames if frame[0] == 0xD3)
+    assert len(rawx - msm) > 20 and len(msm - rawx) > 20
+    assert len((rawx | msm) - both) < 0.03 * len(both) and slipped <= max(rawx_slipped, msm_slipped)
