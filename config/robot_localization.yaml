@@ -70,7 +70,8 @@
     # Set these two for your IMU and site: the yaw must be zero to true east, and grow towards north.
     magnetic_declination_radians: 0.0
     yaw_offset: 0.0
-    use_odometry_yaw: false
+    # Or it turns the map by the IMU's yaw less ekf_map's, which differ if the IMU starts after the fix.
+    use_odometry_yaw: true
     use_local_cartesian: false  # true aborts navsat_transform before its release 3.8.1, so on Humble
     zero_altitude: true
     wait_for_datum: false  # the first fix anchors the map, and the node gives none until it is checked

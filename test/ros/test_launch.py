@@ -86,7 +86,7 @@ def test_ntrip_clients_port_opens_no_receiver(launch):
     assert "opens no receiver" in node.log
 
 
-def test_the_fusion_launch_file_follows_the_fix_with_no_transform_from_the_robot(launch):
+def test_the_fusion_launch_file_follows_the_fix_with_no_transform_from_the_robot_and_a_late_imu(launch):
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import Imu, NavSatFix
 
@@ -95,13 +95,14 @@ def test_the_fusion_launch_file_follows_the_fix_with_no_transform_from_the_robot
     node, messages = launch("robot_localization.launch.py"), byte_messages(quiet_drive(200))
     fused, raw = node.collect(NavSatFix, "gps/filtered"), node.publisher("gnss/raw", BYTE_ARRAY)
     wheels, imu = Odometry(child_frame_id="base_link"), Imu()
-    imu.header.frame_id = "base_link"
+    in_map = node.collect(Odometry, "odometry/gps")
+    imu.header.frame_id, imu.orientation.z, imu.orientation.w = "base_link", 0.8, 0.6
     wheels.twist.covariance[[0, 7]] = 1e4  # wheels that say nothing, so that only the fix can move the pose
     sensors = [(node.listener.create_publisher(Odometry, "wheel/odometry", 10), wheels)]
     sensors += [(node.listener.create_publisher(Imu, "imu/data", 10), imu)]
 
     def sense():
-        for publisher, message in sensors:
+        for publisher, message in sensors[: 1 if len(node.positions) < 20 else 2]:
             message.header.stamp = node.listener.get_clock().now().to_msg()
             publisher.publish(message)
         if raw.get_subscription_count() and messages:
@@ -115,3 +116,9 @@ def test_the_fusion_launch_file_follows_the_fix_with_no_transform_from_the_robot
     node.wait_until(
         lambda: apart_m(first, fused[-1]) > 50 and apart_m(fused[-1], node.positions[-1]) < 10, sense
     )
+    # The map's x is east, whatever the IMU's yaw was when it started.
+    fixes = {str(fix.header.stamp): site_of(fix) for fix in node.positions}
+    start, *_, end = (each for each in in_map if str(each.header.stamp) in fixes)
+    moved_enu_m = fixes[str(start.header.stamp)].offset_enu_m(fixes[str(end.header.stamp)].position_ecef_m)
+    moved_m = xyz(end.pose.pose.position) - xyz(start.pose.pose.position)
+    assert np.linalg.norm(moved_m) > 30 and moved_m[:2] == pytest.approx(moved_enu_m[:2], abs=0.5)

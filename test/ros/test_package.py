@@ -92,6 +92,7 @@ def test_the_fusion_with_our_heading_takes_no_yaw_rate_beside_it():
 def test_the_fusion_suits_humbles_robot_localization_and_starts_anywhere():
     sections = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
     assert sections["/**/navsat_transform"]["ros__parameters"]["use_local_cartesian"] is False
+    assert sections["/**/navsat_transform"]["ros__parameters"]["use_odometry_yaw"] is True
     numbers = sections["/**/ekf_map"]["ros__parameters"]["initial_estimate_covariance"]
     assert len(numbers) == 225 and {type(each) for each in numbers} == {float}
     assert min(numbers[0], numbers[16]) >= 1000**2 and numbers[5 * 16] > 3
