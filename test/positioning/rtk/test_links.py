@@ -195,7 +195,7 @@ def test_the_csv_gives_age_baseline_ratio_and_hdop(stromlo, tmp_path):
         assert 0.3 < float(row["hdop"]) < 0.8
 
 
-def test_a_base_that_loses_some_of_two_protocols_gives_all_that_either_has(data):
+def test_a_base_that_loses_some_of_two_protocols_gives_more_than_either(data):
     """The RXM-RAWX also has a system that the MSM lacks."""
     stream = gzip.decompress((data / "galway-walk-rtk" / "base.ubx.gz").read_bytes())[:400_000]
     frames = [frame for _, frame in Framer(SourceState()).frames(stream)]
@@ -213,4 +213,6 @@ def test_a_base_that_loses_some_of_two_protocols_gives_all_that_either_has(data)
     rawx, rawx_slipped = decoded(frame for frame in frames if frame[0] != 0xD3)
     msm, msm_slipped = decoded(frame for frame in frames if frame[0] == 0xD3)
     assert len(rawx - msm) > 20 and len(msm - rawx) > 20
-    assert len((rawx | msm) - both) < 0.03 * len(both) and slipped <= max(rawx_slipped, msm_slipped)
+    # An RXM-RAWX that ends a long gap is dropped if its lock times would tell of old slips.
+    assert msm <= both and len(both) > 0.9 * len(rawx | msm)
+    assert slipped <= max(rawx_slipped, msm_slipped)
