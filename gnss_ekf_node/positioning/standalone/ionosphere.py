@@ -17,6 +17,8 @@ from ...estimation.motion import POSITION
 from ...estimation.processes import gauss_markov, inflate
 from ...gnss.atmosphere import ionosphere_obliquity, pierce_angle_rad
 from ...gnss.gps_time import SECOND_NS
+from ..handover import ANCHOR
+from ..measurements.tdcp import PREVIOUS_POSITION
 from ..observations.geometry import Geometry
 from ..stochastic.variance_components import variance_components
 from ..stochastic.variance_factor import RunningShare
@@ -115,5 +117,7 @@ class Ionosphere:
         filter.predict(gauss_markov(filter, IONOSPHERE, 1.0, np.log(self._gains / before)[_OF_STATE]))
         sigma_enu_m = _POSITION_ERROR @ (self._usual_m * (self._gains - before))
         noise_root = np.zeros((len(filter), 3))
-        noise_root[filter.index(POSITION)] = geometry.site.rot_enu_from_ecef.T * sigma_enu_m
+        for name in POSITION, PREVIOUS_POSITION, ANCHOR:  # its clones owe the same, so the way between stays
+            if name in filter:
+                noise_root[filter.index(name)] = geometry.site.rot_enu_from_ecef.T * sigma_enu_m
         inflate(filter, noise_root)
