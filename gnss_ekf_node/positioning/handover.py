@@ -40,7 +40,7 @@ class Handover:
         self._anchor_m2 = np.zeros((3, 3))  # the standalone covariance at that time
         self._slew = SlewLimiter()
         self._time_ns = 0
-        self._awaits_corrections = False
+        self._awaits_corrections = self._standalone_led = False
         self.is_carrying = False  # whether the latest solution was the standalone one, moved
 
     def anchor(self, precise: Solution, standalone: Solution, filter: Filter) -> None:
@@ -70,10 +70,12 @@ class Handover:
             carried = self._carried(standalone, filter) if self._awaits_corrections else None
             limit_m2 = min(_WORSE_FACTOR * standalone.variance_m2, carried.variance_m2 if carried else np.inf)
             if precise.status is Status.RTK_FIXED or precise.variance_m2 <= limit_m2:
-                if carried:
-                    self._lead_back(precise, carried)
-                self._awaits_corrections = False
+                # PPP starts no better than standalone, so a step to it would gain nothing.
+                if carried or (self._standalone_led and precise.status is Status.PPP):
+                    self._lead_back(precise, carried or self._carried(standalone, filter))
+                self._awaits_corrections = self._standalone_led = False
                 return precise, True
+        self._standalone_led = True
         self._end_when_spent(standalone, filter)
         self.is_carrying = self._precise is not None
         return self._carried(standalone, filter), False
@@ -88,7 +90,10 @@ class Handover:
 
     def _lead_back(self, precise: Solution, carried: Solution) -> None:
         correction_m = carried.site.offset_enu_m(precise.position_ecef_m)
-        if np.linalg.norm(correction_m) <= _LONGEST_SLEW_M:
+        is_no_better = (
+            precise.status is Status.PPP and _WORSE_FACTOR * precise.variance_m2 > carried.variance_m2
+        )
+        if is_no_better or np.linalg.norm(correction_m) <= _LONGEST_SLEW_M:
             self._slew.hold(correction_m)
 
     def _carried(self, standalone: Solution, filter: Filter) -> Solution:

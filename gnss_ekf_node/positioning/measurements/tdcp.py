@@ -18,8 +18,10 @@ from ...estimation.processes import white_noise
 from ...estimation.quality import SlipTest
 from ...estimation.robust import cauchy, reweight
 from ...estimation.woodbury import WoodburyPrediction, compressed
+from ...gnss.gps_time import SECOND_NS
 from ...gnss.signals import SATELLITE_COUNT
-from ..observations.geometry import Geometry
+from ..observations.geometry import Geometry, line_of_sight
+from ..observations.navigation_data import Signals, states_by_orbits_of
 from ..reporting import Step
 from ..solution import FaultKind
 from ..tuning import Tuning
@@ -32,6 +34,7 @@ _HEAD_START_M = 0.1  # half a wavelength, so that the first iteration does not y
 _SMALLEST_SLIP_M = 0.08  # under half a wavelength; a smaller misfit is left out, but is no slip
 _CHECKED_FROM_SATELLITES = 5  # four unknowns, so a fifth is the first check
 _RECORD_EPOCHS = 20
+_LONGEST_REMODELLED_NS = 61 * SECOND_NS  # an orbit's polynomial holds this far outside its window
 
 
 class IonosphereStates(NamedTuple):
@@ -136,7 +139,12 @@ class Tdcp:
         change_m = new.residual_m - old.residual_m[match]
         unbroken = (old_key[match] == key) & np.isfinite(change_m) & ~signals.epoch.lost_lock
         unbroken &= signals.epoch.half_cycle == old_signals.epoch.half_cycle[match]
-        unbroken &= signals.satellites.revision == old_signals.satellites.revision[match]
+        revised = unbroken & (signals.satellites.revision != old_signals.satellites.revision[match])
+        if 2 * np.count_nonzero(revised) > np.count_nonzero(unbroken):
+            change_m[revised] += _model_change_m(old.geometry.select(match[revised]), signals)
+            unbroken &= np.isfinite(change_m)
+        else:
+            unbroken &= ~revised
         now = indices(unbroken & (signals.klobuchar == old_signals.klobuchar))
         direction, old_direction = new.geometry.direction[now], old.geometry.direction[match[now]]
         innovation_m = change_m[now] + direction @ (filter[POSITION] - new.geometry.site.position_ecef_m)
@@ -148,3 +156,16 @@ class Tdcp:
         states, shape, sizes_m = new.ionosphere
         H[:, states] = (old.ionosphere.shape[match[now]] - shape[now]) * sizes_m
         return now, Rows(H, innovation_m, variance_m2[now])
+
+
+def _model_change_m(old: Geometry, signals: Signals) -> np.ndarray | float:
+    """What the present orbits and clocks add to an earlier epoch's carriers; NaN if they do not reach back.
+
+    When their source switches, or a whole system renews its ephemerides, too few others would be left.
+    """
+    epoch, time_ns = old.signals.epoch, signals.epoch.time_ns
+    if signals.table is None or time_ns - epoch.time_ns > _LONGEST_REMODELLED_NS:
+        return math.nan
+    states = states_by_orbits_of(signals.table, epoch, time_ns)
+    range_m, _ = line_of_sight(states.position_ecef_m, old.site.position_ecef_m)
+    return (range_m - states.clock_m) - (old.range_m - old.signals.satellites.clock_m)

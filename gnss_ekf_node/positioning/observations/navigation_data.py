@@ -41,6 +41,7 @@ class Signals:
     epoch: Epoch
     satellites: SatelliteStates
     klobuchar: Klobuchar
+    table: SatelliteTable | None = None  # that gave the states
 
     def __len__(self) -> int:
         return len(self.epoch)
@@ -55,7 +56,15 @@ class Signals:
         return SPEED_OF_LIGHT_MPS / self.epoch.frequency_hz
 
     def select(self, rows: np.ndarray) -> Signals:
-        return Signals(self.epoch.select(rows), self.satellites.select(rows), self.klobuchar)
+        return Signals(self.epoch.select(rows), self.satellites.select(rows), self.klobuchar, self.table)
+
+
+def states_by_orbits_of(table: SatelliteTable, epoch: Epoch, orbits_ns: int) -> SatelliteStates:
+    """For an epoch's signals, by the orbits and clocks that the table serves at that time, or a near one."""
+    pseudorange_m = epoch.pseudorange_m
+    if orbits_ns != epoch.time_ns:
+        pseudorange_m = pseudorange_m + (orbits_ns - epoch.time_ns) / SECOND_NS * SPEED_OF_LIGHT_MPS
+    return table.at_transmission(epoch.satellite, epoch.code, orbits_ns, pseudorange_m)
 
 
 def _within(values: np.ndarray, middle: float, reach: float) -> np.ndarray:
@@ -137,10 +146,7 @@ class NavigationData:
             epoch.lost_lock[rows],
             epoch.half_cycle[rows],
         )
-        if orbits_ns != epoch.time_ns:
-            pseudorange_m = pseudorange_m + (orbits_ns - epoch.time_ns) / SECOND_NS * SPEED_OF_LIGHT_MPS
-        states = self.table.at_transmission(satellite, code, orbits_ns, pseudorange_m)
-        return Signals(tidy, states, self.klobuchar)
+        return Signals(tidy, states_by_orbits_of(self.table, tidy, orbits_ns), self.klobuchar, self.table)
 
     def _add_product(self, product: Product) -> None:
         if self.precise is None:

@@ -88,7 +88,7 @@ class PppSolver:
         return outcome._replace(correction_age_s=supply.age_s, provider=supply.provider)
 
     def _pause(self, supply: Supply) -> Outcome:
-        """A stream may come back, so its filter waits, and the carriers are watched meanwhile."""
+        """The source may come back, so the filter waits, and the carriers are watched meanwhile."""
         epoch = supply.observations.signals.epoch
         is_skys_fault = (
             supply.refusal is not None and supply.refusal.reason is Reason.STREAM_OF_OTHER_SATELLITES
@@ -97,10 +97,8 @@ class PppSolver:
             _log.warning(
                 "PPP steps down to standalone at %s: %s", describe(epoch.time_ns), sentence(supply.refusal)
             )
-        if self._estimator and self._observer and self._observer.source.is_streamed:
+        if self._estimator:
             self._estimator.skip(epoch.satellite, self._detector.check(epoch))
-        else:
-            self._estimator = None
         return Outcome(refusal=supply.refusal)
 
     def _run(self, observer: Observer, supply: Supply, guide: Solution | None) -> Outcome:
