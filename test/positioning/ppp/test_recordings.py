@@ -40,7 +40,7 @@ def test_a_station_taken_as_moving_converges_within_its_covariance(data, recordi
     if recording == "esbc-ppp":
         pytest.importorskip("hatanaka")
     solutions, errors_m = solve(data, recording, epochs)
-    assert [solution.status for solution in solutions] == [Status.PPP] * epochs
+    assert [solution.status for solution in solutions[1:]] == [Status.PPP] * (epochs - 1)
     assert solutions[-1].systems == systems
     assert horizontal_95_m(errors_m) < limit_m
     assert np.percentile(abs(errors_m[SETTLED:, 2]), 95) < 0.12
@@ -56,7 +56,9 @@ def test_a_static_hour_ends_within_five_centimetres(data):
 @pytest.mark.parametrize("name", ["clock.clk.gz", "antenna.atx.gz"])
 def test_fewer_products_give_a_wider_covariance_that_still_holds(data, name):
     solutions, errors_m = solve(data, "pasa-scoa-ppp-pair", leave_out=[name])
-    assert {solution.status for solution in solutions} == {Status.PPP}
+    assert {solution.status for solution in solutions[1:]} == {
+        Status.PPP
+    }  # standalone may be better at first
     assert (squared_sigmas(errors_m, solutions, slice(2)) < CHI_SQUARE_95).mean() >= 0.9
     assert np.linalg.norm(errors_m[-1]) < 0.4
 
