@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,6 +72,17 @@ def _within(values: np.ndarray, middle: float, reach: float) -> np.ndarray:
     return values
 
 
+@lru_cache(maxsize=16)
+def _in_order(satellites: bytes, codes: bytes, usable: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The usable rows in order of key, each signal once. Most epochs have those of the one before."""
+    satellite, code = np.frombuffer(satellites, np.int64), np.frombuffer(codes, np.int64)
+    rows = indices(np.frombuffer(usable, bool))
+    key = (satellite * CODE_COUNT + code)[rows]
+    order = key.argsort(kind="stable")
+    rows = rows[order[first_of_each(key[order])]]
+    return rows, satellite[rows], code[rows]
+
+
 class NavigationData:
     def __init__(self) -> None:
         self.store = EphemerisStore()
@@ -119,7 +130,7 @@ class NavigationData:
         With `orbits_ns`, the orbits are those that serve at that time, as a base needs its rover's.
         """
         orbits_ns = orbits_ns or epoch.time_ns
-        satellite, code = epoch.satellite.astype(np.int64), epoch.code.astype(np.int64)
+        satellite, code = np.asarray(epoch.satellite, np.int64), np.asarray(epoch.code, np.int64)
         frequency_hz, phase_cycles = epoch.frequency_hz, epoch.phase_cycles
         if np.count_nonzero(known := np.isfinite(frequency_hz)) < len(known):
             from_ephemeris_hz = carrier_frequency_hz(satellite, code, self._channel[satellite])
@@ -129,11 +140,9 @@ class NavigationData:
         low_m, high_m = _PSEUDORANGE_LIMITS_M
         usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m)
         usable &= abs(frequency_hz - _L_BAND_HZ) < _L_BAND_REACH_HZ
-        rows = indices(usable & wanted & self.table.usable_signals(satellite, code, orbits_ns))
-        key = (satellite * CODE_COUNT + code)[rows]
-        order = key.argsort(kind="stable")
-        rows = rows[order[first_of_each(key[order])]]
-        satellite, code, pseudorange_m = satellite[rows], code[rows], epoch.pseudorange_m[rows]
+        usable &= wanted & self.table.usable_signals(satellite, code, orbits_ns)
+        rows, satellite, code = _in_order(satellite.tobytes(), code.tobytes(), usable.tobytes())
+        pseudorange_m = epoch.pseudorange_m[rows]
         tidy = Epoch(
             epoch.time_ns,
             satellite,

@@ -13,7 +13,7 @@ from .pairing import pair
 
 SAME_INSTANT_NS = SECOND_NS // 50  # receivers let their time tags drift by milliseconds
 KEPT_EPOCHS = 256
-_REMEMBERED_NS = 10 * SECOND_NS
+_REMEMBERED_NS, _RECHECKED_NS = 10 * SECOND_NS, 60 * SECOND_NS
 # RTCM rounds a pseudorange to 2 cm. Two receivers differ by more, even on one antenna.
 _SAME_RECEIVER_M, _CLEARLY_ANOTHER_M = 0.012, 0.04
 _FEWEST_SIGNALS = 6
@@ -34,7 +34,7 @@ class OwnEpochs:
     @property
     def may_rest(self) -> bool:
         """Whether an epoch needs no comparison if its carriers continue those of the one before."""
-        return self._times_ns[-1] - self._cleared_ns < _REMEMBERED_NS
+        return self._times_ns[-1] - self._cleared_ns < _RECHECKED_NS
 
     def add(self, rover: Signals) -> None:
         self._rover.append(rover)
