@@ -35,6 +35,7 @@ _WARM_UP_S = 12
 _LOADS = {
     "no odometry": None,
     "wheels at 50 Hz": Wheels(rate_hz=50),
+    "wheels and IMU at 50 Hz": Wheels(rate_hz=50, gyro_rate_hz=50),
     "wheels at 50 Hz, IMU at 200 Hz": Wheels(rate_hz=50, gyro_rate_hz=200),
     "wheels and IMU at 100 Hz": Wheels(rate_hz=100, gyro_rate_hz=100),
 }
@@ -103,7 +104,7 @@ def node_figures(wheels: Wheels | None, seconds: int) -> dict[str, float]:
     process = start_node(["-p", "ephemeris_cache:=none", "--log-level", "error"])
     try:
         with open_player({message.topic: message.type_name for message in messages}) as player:
-            subscribe_to(player.node, Imu, topics.HEADING, heard.append)
+            subscribe_to(player.node, Imu, topics.HEADING, heard.append, reliable=False)  # as ekf_node does
             player.wait_for_subscribers()
             _send(player, messages[:first])
             start_s, start_cpu_s, before = time.monotonic(), cpu_s(process.pid), len(heard)

@@ -10,7 +10,7 @@ from ...gnss.odometry import GyroSample, OdometrySample, WheelSample
 from ..displacement import Displacement
 from ..solution import Solution
 from .antenna_motion import displacement_between
-from .dead_reckoning import STRAY_NS, DeadReckoning, Pose
+from .dead_reckoning import HISTORY_NS, STRAY_NS, DeadReckoning, Pose
 from .model import BIAS, DELAY, WHEEL_SCALE, YAW, Stride
 from .monitor import OdometryMonitor
 from .reasons import Complaint, HeadingReason
@@ -149,7 +149,7 @@ class HeadingEstimator:
         if stray is None or not 0 < sample.time_ns - stray.time_ns < STRAY_NS:
             self._stray = sample
             return False
-        if ahead_ns < 0:
+        if ahead_ns < 0 or (ahead_ns > HISTORY_NS and not self._tracker.is_aligned):
             self.reset()
         return True
 

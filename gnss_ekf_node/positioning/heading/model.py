@@ -69,6 +69,7 @@ class YawModel:
         self.filter.add("yaw_rate", np.array([0.0, 1.0, 0.0]), self._yaw_rate_sigmas())
         sigmas = np.array([tuning.wheel_scale_sigma, tuning.delay_sigma_s, tuning.lever_sigma_m])
         self.filter.add("vehicle", np.array([1.0, 0.0, 0.0]), sigmas)
+        self._prior_variances = self.filter.covariance.diagonal().copy()
 
     def __getitem__(self, state: int) -> float:
         return self.filter.mean.item(state)
@@ -97,16 +98,26 @@ class YawModel:
         row = self._yaw_row(stride, at_rest)
         if delayed and not at_rest:
             row[DELAY] = stride.end.yaw_rate_rps - self[BIAS]
-        variance_rad2 = row @ self.filter.covariance @ row + self.yaw_noise_rad2(stride, at_rest)
-        return float(row @ self.filter.mean), float(variance_rad2)
+        # In plain floats: this runs for each sample, on caches that have gone cold since the last.
+        mean, covariance = self.filter.mean.item, self.filter.covariance.item
+        yaw_rad, variance_rad2 = 0.0, self.yaw_noise_rad2(stride, at_rest)
+        for state, weight in row.items():
+            yaw_rad += weight * mean(state)
+            for other, other_weight in row.items():
+                variance_rad2 += weight * other_weight * covariance(state, other)
+        return yaw_rad, variance_rad2
 
     def predict(self, stride: Stride, at_rest: bool) -> None:
         tuning, F = self._tuning, np.eye(len(_STATES))
-        F[PREVIOUS_YAW], F[YAW] = F[YAW], self._yaw_row(stride, at_rest)
+        row = self._yaw_row(stride, at_rest)
+        F[PREVIOUS_YAW] = F[YAW]
+        F[YAW, list(row)] = list(row.values())
         walk = np.zeros(len(_STATES))
         walk[BIAS], walk[DELAY] = tuning.bias_walk_rps_per_root_s, tuning.delay_walk_root_s
         walk[WHEEL_SCALE] = walk[YAW_SCALE] = 0.0 if at_rest else tuning.scale_walk_per_root_s
-        walk *= math.sqrt(stride.dt_s)
+        # However long the vehicle stands, no error of its sensors grows beyond its prior.
+        room = (self._prior_variances - self.filter.covariance.diagonal()).clip(0)
+        walk = np.sqrt(np.minimum(walk**2 * stride.dt_s, room))
         walk[YAW] = math.sqrt(self.yaw_noise_rad2(stride, at_rest))
         self.filter.predict(Transition(_STATES, F @ self.filter.mean, F, walk))
 
@@ -154,12 +165,11 @@ class YawModel:
         vector_m = scale * chord_m + arm1_m - arm0_m
         return Expectation(vector_m, jacobian, along_m2 + either_m2, across_m2 + either_m2, calibration_m2)
 
-    def _yaw_row(self, stride: Stride, at_rest: bool) -> np.ndarray:
-        row = np.zeros(len(_STATES))
-        row[YAW] = 1.0
-        if not at_rest:
-            row[BIAS], row[YAW_SCALE], row[CURVATURE] = -stride.dt_s, stride.turn_rad, -stride.distance_m
-        return row
+    def _yaw_row(self, stride: Stride, at_rest: bool) -> dict[int, float]:
+        """The next yaw's derivatives, by state."""
+        if at_rest:
+            return {YAW: 1.0}
+        return {YAW: 1.0, BIAS: -stride.dt_s, YAW_SCALE: stride.turn_rad, CURVATURE: -stride.distance_m}
 
     def _yaw_rate_sigmas(self) -> np.ndarray:
         tuning = self._tuning

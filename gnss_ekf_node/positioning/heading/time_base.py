@@ -1,7 +1,5 @@
 """From a message's stamp to GPS time: the reverse of how the node stamps a fix."""
 
-from dataclasses import replace
-
 from ...config.parameters import Config
 from ...gnss.gps_time import SECOND_NS, from_unix
 from ...gnss.odometry import OdometrySample
@@ -14,11 +12,11 @@ def in_gps_time(sample: OdometrySample, config: Config, epoch_ns: int | None) ->
     if sample.stamp_ns is None:
         return sample
     if config.stamp_source == "gnss_time":
-        return replace(sample, time_ns=from_unix(sample.stamp_ns))
+        return sample.at(from_unix(sample.stamp_ns))
     if epoch_ns and abs(sample.time_ns - epoch_ns) > _NEAR_NS:
         by_utc_ns = from_unix(sample.stamp_ns)
         if abs(by_utc_ns - epoch_ns) < abs(sample.time_ns - epoch_ns) - _NEAR_NS:
-            return replace(sample, time_ns=by_utc_ns)
+            return sample.at(by_utc_ns)
     if config.latency_s:
-        return replace(sample, time_ns=sample.time_ns + round(config.latency_s * SECOND_NS))
+        return sample.at(sample.time_ns + round(config.latency_s * SECOND_NS))
     return sample

@@ -53,8 +53,8 @@ class HeadingService:
         return {topic: self._counts[topic] for topic in self._inputs.topics}
 
     def take_waiting(self) -> bool:
-        """Whether that gave a heading. It raises nothing, which would end the thread."""
-        has_published = False
+        """Whether one sample came and gave a heading. It raises nothing, which would end the thread."""
+        published = []
         try:
             waiting = self._inputs.take()
             for _, topic, type_name, cdr in waiting:
@@ -64,13 +64,13 @@ class HeadingService:
                     self._wheels.beat(time.monotonic())
             for sample in self._pipeline.release_odometry():
                 if isinstance(sample, WheelSample) and sample.stamp_ns is not None:
-                    has_published |= self._publish(sample.stamp_ns)
+                    published.append(self._publish(sample.stamp_ns))
             if waiting and self._inputs.in_lock_step:
                 self._on_consumed()
         except Exception as error:
             log_internal_error("the heading starts anew", error)
             self._pipeline.navigator.heading = None
-        return has_published
+        return published == [True]
 
     def report(self) -> Report:
         inputs = self._inputs

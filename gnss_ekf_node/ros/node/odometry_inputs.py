@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 _STATIC_TOPIC = "/tf_static"
 _WAIT_NS = 250_000_000  # how soon the thread notices that it is to end
-_GATHER_S = 0.01  # after a message that gave no heading: faster wheels are then taken several at a time
+_GATHER_S = 0.018  # wheels that are faster than the heading are taken several at a time
 
 
 class _Wanted(NamedTuple):
@@ -43,7 +43,7 @@ class _Unscheduled(CallbackGroup):
 class OdometryInputs:
     """The thread calls `wake` with `lock` held, and every other caller must hold it too.
 
-    `wake` says whether it published. In lock step every message must wake it, and at once.
+    `wake` says whether each message needs it. In lock step every message must wake it, and at once.
     """
 
     def __init__(
@@ -128,7 +128,7 @@ class OdometryInputs:
             wait_set = rclpy_implementation.WaitSet(3, 0, 0, 0, 0, 0, self._node.context.handle)
         while not self._is_closed:
             with self._lock:
-                has_published = self._wake()
+                is_needed = self._wake()
                 handles = [
                     subscription.handle
                     for wanted, subscription in self._open.items()
@@ -136,7 +136,7 @@ class OdometryInputs:
                 ]
                 for handle in handles:  # so that one which is destroyed meanwhile outlasts the wait
                     handle.__enter__()
-            if not handles or not (has_published or self.in_lock_step):
+            if not handles or not (is_needed or self.in_lock_step):
                 time.sleep(_GATHER_S)
             wait_set.clear_entities()
             for handle in handles:

@@ -10,7 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gnss_ekf_node import Config
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
+from gnss_ekf_node.positioning.heading.dead_reckoning import Pose
+from gnss_ekf_node.positioning.heading.model import BIAS, DELAY, Stride, YawModel
+from gnss_ekf_node.positioning.heading.tuning import TUNING
 
 from .robots import WHEELS, WITH_GYRO, assert_truthful, robot, steer
 
@@ -62,6 +66,22 @@ def test_the_yaw_rate_of_a_skid_steered_robot_is_learnt_and_named(factor):
         assert "wheels' separation" in str(warning)
         assert_truthful(run.between(70))
         assert warning.size == pytest.approx(factor * WHEELS.scale * WHEELS.separation_scale, rel=0.05)
+
+
+def test_first_samples_on_another_clock_do_not_delay_the_heading():
+    drive, heard = robot(0)
+    until_ns, years_ago = drive.start_ns + SECOND_NS, late(-1e8)
+    run = steer(
+        drive, heard, edit=lambda each: years_ago(each) if each.time_ns < until_ns else each, until_s=15
+    )
+    assert run.between(9.5).known.all()
+
+
+def test_a_month_of_parking_leaves_the_sensors_errors_within_their_priors():
+    model, parked = YawModel(TUNING, 0j, Config().filter_form), Pose(0, 0.0, 0.0, False)
+    model.predict(Stride(parked, parked._replace(time_ns=30 * 86400 * SECOND_NS)), at_rest=True)
+    assert model.variance(DELAY) == pytest.approx(TUNING.delay_sigma_s**2)
+    assert model.variance(BIAS) == pytest.approx(TUNING.bias_sigma_rps**2)
 
 
 def test_wheels_that_fall_silent_are_named():
