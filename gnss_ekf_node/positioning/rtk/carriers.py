@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import indices, median
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION
-from ...estimation.processes import inflate
+from ...estimation.processes import inflate, white_noise
 from ...estimation.quality import Findings
 from ..dynamics import Motion
 from ..measurements.clock import CARRIER_CLOCK, CLOCKS
@@ -40,6 +40,7 @@ class CarrierNoise:
     def __init__(self, tuning: RtkTuning) -> None:
         pace = tuning.noise_memory_s, tuning.largest_learning_gain
         self.white = VarianceFactor(1.0, tuning.white_scales, *pace)
+        self.aging = VarianceFactor(1.0, tuning.aging_scales, *pace)
         self.multipath = VarianceFactor(1.0, tuning.multipath_scales, *pace)
         self.ionosphere = VarianceFactor(1.0, tuning.ionosphere_scales, *pace)
 
@@ -84,7 +85,7 @@ class Carriers:
         if not is_testable and np.count_nonzero(suspect):
             ambiguities.drop(key[suspect])
             is_new, suspect = is_new | suspect, np.zeros(len(key), bool)
-        self._follow_multipath(key, factor[tracked])
+        self._follow_multipath(key, factor[tracked], is_new)
         rows, white_m2 = self._rows(differences, tracked, is_new, factor[tracked])
 
         multipath.before_updates()
@@ -120,6 +121,15 @@ class Carriers:
         ionosphere[states] = -self._atmosphere.partials(differences, -1.0)[rows] @ ionosphere / wavelength_m
         return multipath, ionosphere
 
+    def position_root(self) -> np.ndarray:
+        """A root (n, 3) of the covariance that goes with the position's.
+
+        If the lasting errors were underrated, so was what they cost the position as the geometry changed.
+        """
+        position = self._filter.index(POSITION)
+        columns = self._filter.covariance[:, position]
+        return np.linalg.solve(np.linalg.cholesky(columns[position]), columns.T).T
+
     def cover(self, differences: Differences, gains: tuple[float, float] = (1.0, 1.0)) -> None:
         """Bring the covariance to the learnt sizes, after multiplying those by `gains`.
 
@@ -135,11 +145,8 @@ class Carriers:
             self._covered[place] = factor.scale
             root = self.lasting_roots(differences)[place] * gains[place]  # of the new size
             if growth > 1:
-                # What the change of geometry has told of the position was overrated too.
-                position = filter.index(POSITION)
-                columns = filter.covariance[:, position]
-                along = np.linalg.solve(np.linalg.cholesky(columns[position]), columns.T).T
-                inflate(filter, np.hstack([root * math.sqrt(1 - growth**-2), along * math.sqrt(growth - 1)]))
+                along = self.position_root() * math.sqrt(growth - 1)
+                inflate(filter, np.hstack([root * math.sqrt(1 - growth**-2), along]))
             elif root.size:
                 root[filter.index(AMBIGUITY)] = 0.0
                 H = (root / (root * root).sum(axis=0)).T
@@ -160,10 +167,14 @@ class Carriers:
         self._multipath.reset()
         self.tracked = self.tracked[:0]
 
-    def _follow_multipath(self, key: np.ndarray, factor: np.ndarray) -> None:
+    def _follow_multipath(self, key: np.ndarray, factor: np.ndarray, is_new: np.ndarray) -> None:
         multipath, sigma_m = self._multipath, self._tuning.multipath_m * self.noise.multipath.scale * factor
         multipath.follow(key, sigma_m)
         multipath.sigmas[multipath.places] *= self._own_scales[multipath.places]
+        # A carrier goes astray just before it loses lock. Kept, that error would bias the new ambiguity.
+        if np.count_nonzero(is_new):
+            sigma_m = multipath.sigmas[multipath.places[is_new]]
+            self._filter.predict(white_noise(multipath.states[is_new], sigma_m))
 
     @property
     def _own_scales(self) -> np.ndarray:
@@ -185,6 +196,7 @@ class Carriers:
         white_m2 = (tuning.white_m * self.noise.white.scale * factor) ** 2
         age_s, sine = differences.age_s[tracked], differences.geometry.sin_elevation[tracked]
         aged_m2 = tuning.aging_psd_m2ps * age_s + (tuning.aging_mps * age_s) ** 2 / sine
+        aged_m2 *= self.noise.aging.scale**2
         carrier_m = differences.carrier_m[tracked] - wavelength_m * entries["whole"]
         site, by_position = differences.geometry.site, differences.by_position.take(tracked, 0)
         rows = range_rows(filter, carrier_m, white_m2 + aged_m2, site, by_position, H)
@@ -199,15 +211,18 @@ class Carriers:
     def _learn_white(
         self, rows: Rows, residual_m: np.ndarray, white_m2: np.ndarray, findings: Findings, dt_s: float
     ) -> None:
-        """The squared residuals over their redundancy, as far as the white noise is what made them."""
+        """The squared residuals over their redundancy, shared between the receivers' noise and the aging.
+
+        Aging that is overrated would hide the multipath, which would then be learnt too small.
+        """
         H = rows.jacobian
         redundancy = 1 - np.einsum("ij,ij->i", H @ self._filter.covariance, H) / rows.variance
         squares = np.minimum(residual_m**2 / rows.variance, 9.0)
         redundancy[findings.outliers] = 1.0
-        share, prior = white_m2 / rows.variance, self._tuning.white_prior
-        self.noise.white.learn(
-            (squares @ share + prior) / (np.maximum(redundancy, 0.0) @ share + prior), dt_s
-        )
+        redundancy = np.maximum(redundancy, 0.0)
+        white, prior = white_m2 / rows.variance, self._tuning.white_prior
+        for factor, share in ((self.noise.white, white), (self.noise.aging, 1 - white)):
+            factor.learn((squares @ share + prior) / (redundancy @ share + prior), dt_s)
 
     def _observe(self, dt_s: float) -> None:
         self._multipath.after_updates(dt_s, self.noise.multipath.scale * self._own_scales)
@@ -245,7 +260,11 @@ class Carriers:
             for row, size in zip(tracked[found[is_slip]].tolist(), size_m[is_slip].tolist(), strict=True):
                 step.blame(FaultKind.CYCLE_SLIP, row, size)
             if not is_slip.all():
-                inflate(filter, np.eye(len(filter))[:, states[found[~is_slip]]] * size_m[~is_slip])
+                # A float ambiguity may as well have been wrong until now, as when a tracking loop settles.
+                unit, is_float = np.eye(len(filter)), ~is_slip & ~held[found]
+                multipath = unit[:, states[found[~is_slip]]] * size_m[~is_slip]
+                ambiguity = unit[:, filter.index(AMBIGUITY, key[found[is_float]])] * cycles[is_float]
+                inflate(filter, np.hstack([multipath, ambiguity]))
             # Where the geometry-free test could not tell which carrier slipped, this one may have.
             satellite = differences.geometry.signals.epoch.satellite[tracked]
             suspect = suspect & ~np.isin(satellite, satellite[found[is_slip]])

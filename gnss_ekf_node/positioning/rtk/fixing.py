@@ -69,9 +69,9 @@ class Fixer:
     def _floats(self, differences: Differences, rows: np.ndarray, held_key: np.ndarray) -> Floats:
         filter, ambiguities, key = self._filter, self._carriers.ambiguities, differences.key[rows]
         states = filter.index(AMBIGUITY, key)
-        multipath = ionosphere = np.zeros((len(key), 0))
+        roots = [np.zeros((len(filter), 0))] * 3
         if not self.held.gives_position:
-            multipath, ionosphere = (root[states] for root in self._carriers.lasting_roots(differences))
+            roots = [*self._carriers.lasting_roots(differences), self._carriers.position_root()]
         return Floats(
             key,
             (group_of(key)[:, None] == ambiguities.held_groups).any(axis=1),
@@ -79,8 +79,7 @@ class Fixer:
             held_key,
             filter.mean[states],
             filter.covariance[states[:, None], states],
-            multipath @ multipath.T,
-            ionosphere @ ionosphere.T,
+            *(root[states] @ root[states].T for root in roots),
         )
 
     def _pause(self, time_ns: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -33,10 +34,11 @@ class Floats:
     covariance: np.ndarray
     multipath: np.ndarray  # the covariance that as much multipath again would add; only for a first fix
     ionosphere: np.ndarray
+    position: np.ndarray  # the part of the covariance that goes with the position's
 
     def with_gains(self, gains: tuple[float, float]) -> Floats:
         more = (gains[0] ** 2 - 1) * self.multipath + (gains[1] ** 2 - 1) * self.ionosphere
-        return replace(self, covariance=self.covariance + more)
+        return replace(self, covariance=self.covariance + more + (max(gains) - 1) * self.position)
 
 
 class Fix(NamedTuple):
@@ -84,7 +86,11 @@ class _Subset:
     def without(self, dropped: np.ndarray) -> _Subset:
         return _Subset(self.floats, np.delete(self.rows, dropped))
 
-    @property
+    def fix(self, integers: np.ndarray) -> Fix:
+        order = self.rows.argsort()
+        return Fix(self.rows[order], self.design[:, order], integers, self.redundancy)
+
+    @cached_property
     def redundancy(self) -> Redundancy:
         return Redundancy.of(np.sort(np.append(self.floats.key[self.rows], self.floats.held_key)))
 
@@ -104,53 +110,95 @@ class _Subset:
 
 
 class PartialSearch:
+    """A run solves a few integer problems at most, each of bounded work."""
+
     def __init__(self, tuning: RtkTuning) -> None:
         self._tuning = tuning
-        self._transformations: dict[bytes, np.ndarray] = {}  # of the last run, by the keys of their subsets
+        # Decorrelations of this run and of the last, by the keys of their subsets.
+        self._transformations: dict[bytes, np.ndarray] = {}
+        self._earlier: dict[bytes, np.ndarray] = {}
+        self._suspect_key = 0  # whose turn it is to be left out
 
     def run(self, floats: Floats, noise: np.ndarray, least_ratio: float, was_fixed: bool) -> Result:
-        """`noise` ranks the floats. A run solves a few integer problems at most, each of bounded work."""
-        tuning, result, earlier = self._tuning, Result(), self._transformations
-        self._transformations = {}
+        """`noise` ranks the floats."""
+        tuning, self._earlier, self._transformations = self._tuning, self._transformations, {}
         subset = self._roundable(_Subset(floats, _by_satellite(floats, noise)))
         subset = _Subset(floats, subset.rows[: tuning.most_searched])
+        result = self._without_obstacles(subset, least_ratio, was_fixed)
+        if result.fix or was_fixed or not result.misfit or subset.redundancy.is_ample:
+            return result
+        if result.misfit * len(subset) <= chi_square_threshold(tuning.misfit_risk, len(subset)):
+            return result
+        return self._without_each(subset, least_ratio) or result
+
+    def _without_obstacles(self, subset: _Subset, least_ratio: float, was_fixed: bool) -> Result:
+        result = Result()
         choices = 1  # sets that could have been left out as misfits: the best of many may fit by chance
-        for _ in range(tuning.most_problems):
-            if not len(subset) or not (redundancy := subset.redundancy).is_testable:
-                break
-            name = floats.key[subset.rows].tobytes() + floats.is_tied[subset.rows].tobytes()
-            problem = IntegerProblem(
-                subset.mean, subset.covariance, self._transformations.get(name, earlier.get(name))
-            )
-            self._transformations[name] = problem.transformation
-            if problem.success_rate() < tuning.hopeless_rate:
+        for _ in range(self._tuning.most_problems):
+            if (problem := self._problem(subset)) is None:
                 break
             found = problem.search(subset.aliases)
-            ratio, misfit = min(found.ratio, _LARGEST_RATIO), found.best_distance / len(subset)
-            is_first = result.ratio is None
-            if is_first:
-                result = Result(None, ratio, misfit)
-            if is_first and not was_fixed and max(gains := self._likeliest_gains(subset, found)) > 1:
-                result = result._replace(gains=gains)
-                subset = self._roundable(_Subset(floats.with_gains(gains), subset.rows))
-                continue
-            is_sure = (found.second_distance - found.best_distance) / max(misfit, 1.0) >= tuning.least_margin
-            if (
-                ratio >= least_ratio
-                and is_sure
-                and found.best_distance <= chi_square_threshold(tuning.misfit_risk, len(subset))
-                and (was_fixed or choices * problem.chance(found.best_distance) <= tuning.largest_chance)
-                and (was_fixed or redundancy.is_ample or self._withstands_ionosphere(subset, problem, found))
+            if result.ratio is None:
+                result = Result(None, _ratio(found), found.best_distance / len(subset))
+                if not was_fixed and max(gains := self._likeliest_gains(subset, found)) > 1:
+                    result = result._replace(gains=gains)
+                    subset = self._roundable(_Subset(subset.floats.with_gains(gains), subset.rows))
+                    continue
+            if self._is_clear(subset, found, least_ratio) and (
+                was_fixed or self._is_beyond_chance(subset, problem, found, choices)
             ):
-                order = subset.rows.argsort()
-                fix = Fix(subset.rows[order], subset.design[:, order], found.best, redundancy)
-                return result._replace(fix=fix, ratio=ratio)
+                return result._replace(fix=subset.fix(found.best), ratio=_ratio(found))
             dropped, misfits = self._obstacles(subset, found, least_ratio)
             if not dropped:
                 break
             choices *= math.comb(len(subset.rows), misfits)
             subset = subset.without(np.array(dropped))
         return result
+
+    def _without_each(self, whole: _Subset, least_ratio: float) -> Result | None:
+        """Among few, one ambiguity that is not whole leads the search so far astray that it does not show.
+
+        So each is left out in turn, a few in a run, and the one that gave a fix is first again in the next.
+        """
+        key = whole.floats.key[whole.rows]
+        turns = np.roll(key.argsort(), -np.count_nonzero(key < self._suspect_key))
+        for place in turns[: self._tuning.most_problems].tolist():
+            self._suspect_key, subset = key.item(place), whole.without(np.array([place]))
+            if problem := self._problem(subset):
+                found = problem.search(subset.aliases)
+                if self._is_clear(subset, found, least_ratio) and self._is_beyond_chance(
+                    subset, problem, found, len(key)
+                ):
+                    return Result(subset.fix(found.best), _ratio(found))
+        self._suspect_key += 1
+        return None
+
+    def _problem(self, subset: _Subset) -> IntegerProblem | None:
+        """Unless it is too small to be tested, or hopeless."""
+        if not len(subset) or not subset.redundancy.is_testable:
+            return None
+        name = subset.floats.key[subset.rows].tobytes() + subset.floats.is_tied[subset.rows].tobytes()
+        start = self._transformations.get(name, self._earlier.get(name))
+        problem = IntegerProblem(subset.mean, subset.covariance, start)
+        self._transformations[name] = problem.transformation
+        return problem if problem.success_rate() >= self._tuning.hopeless_rate else None
+
+    def _is_clear(self, subset: _Subset, found: Candidates, least_ratio: float) -> bool:
+        """The ratio test, the difference test and the chi-square test."""
+        tuning, misfit = self._tuning, found.best_distance / len(subset)
+        return (
+            _ratio(found) >= least_ratio
+            and found.second_distance - found.best_distance >= tuning.least_margin * max(misfit, 1.0)
+            and found.best_distance <= chi_square_threshold(tuning.misfit_risk, len(subset))
+        )
+
+    def _is_beyond_chance(
+        self, subset: _Subset, problem: IntegerProblem, found: Candidates, choices: int
+    ) -> bool:
+        """What a first fix must pass as well, since no held integer checks it."""
+        return choices * problem.chance(found.best_distance) <= self._tuning.largest_chance and (
+            subset.redundancy.is_ample or self._withstands_ionosphere(subset, problem, found)
+        )
 
     def _roundable(self, subset: _Subset) -> _Subset:
         while len(subset) and len(
@@ -210,6 +258,10 @@ class PartialSearch:
         if not dropped:  # a channel bias need not be linear
             dropped = indices(np.isfinite(subset.floats.channel[subset.rows])).tolist()
         return dropped, misfits
+
+
+def _ratio(found: Candidates) -> float:
+    return min(found.ratio, _LARGEST_RATIO)
 
 
 def _by_satellite(floats: Floats, noise: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ class RtkTuning(Tuning):
     white_scales: Pair = tuned((0.4, 10.0), "", CHOSEN, "limits of the learnt factor on it")
     white_prior: float = tuned(3.0, "", CHOSEN, "redundancy at which an epoch counts for half in learning it")
     multipath_m: float = tuned(0.003, "m", RTK_FIT, "lasting error of one clear carrier, until it is learnt")
-    multipath_scales: Pair = tuned((0.5, 10.0), "", CHOSEN, "limits of the learnt factor on it")
+    multipath_scales: Pair = tuned((0.6, 10.0), "", RTK_FIT, "limits of the learnt factor on it")
     multipath_time_s: float = tuned(300.0, "s", RTK_FIT, "its correlation time")
     multipath_window_s: float = tuned(60.0, "s", CHOSEN, "window over which its size is measured")
     multipath_prior: float = tuned(0.5, "", CHOSEN, "observed variances at which the data count for half")
@@ -63,6 +63,7 @@ class RtkTuning(Tuning):
     aging_psd_m2ps: float = tuned(
         0.003**2, "m²/s", RTK_FIT, "walk of a satellite's clock while a correction ages")
     aging_mps: float = tuned(0.001, "m/s", RTK_FIT, "drift of the ionosphere meanwhile, at the zenith")
+    aging_scales: Pair = tuned((0.2, 4.0), "", CHOSEN, "limits of the learnt factor on both")
     oldest_carrier_s: float = tuned(20.0, "s", CHOSEN, "older corrections serve the codes alone")
     least_slip_cycles: float = tuned(
         0.3, "cycles", PHYSICS, "multipath moves a carrier by a quarter cycle at most")
