@@ -114,8 +114,8 @@ class Reason(Enum):
     STREAM_INCOMPLETE = "{} has not yet sent both orbits and clocks, which takes up to a minute"
     STREAM_STALE = "{} has sent no orbits with clocks since {}: check the link, or the view of the sky"
     STREAM_OF_OTHER_EPHEMERIDES = (
-        "{} corrects ephemerides that have not arrived: switch on the navigation messages of GPS L1 C/A "
-        "and Galileo I/NAV and wait 30 s, or send ephemerides on rtcm"
+        "{} corrects ephemerides that have not arrived: wait some minutes after a start, switch on the "
+        "navigation messages of GPS L1 C/A and Galileo I/NAV, or send ephemerides on rtcm"
     )
     STREAM_OF_OTHER_SATELLITES = (
         "{} corrects only {} usable satellites, and PPP needs {}: "

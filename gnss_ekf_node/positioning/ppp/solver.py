@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import count_distinct
+from ...arrays import distinct
 from ...config.parameters import Config
 from ...estimation.filter import Filter
 from ...gnss.epoch import Epoch
@@ -105,7 +105,7 @@ class PppSolver:
         observations, time_ns = supply.observations, supply.observations.time_ns
         has_paused = time_ns - self._solved_ns > self._tuning.longest_pause_s * SECOND_NS
         if self._estimator is None or (has_paused and self._config.motion_model != "static"):
-            self._estimator, lack = None, _lack_of_signals(observer.source, observations.signals.epoch)
+            self._estimator, lack = None, self._lack_of_signals(observer.source, observations.signals.epoch)
             if lack or guide is None or guide.status is Status.COASTING:
                 return Outcome(refusal=lack or Reason.PPP_NOT_STARTED())
             observer.antennas.mount(self._antenna)
@@ -129,7 +129,7 @@ class PppSolver:
             self._estimator = None
             return Outcome(refusal=Reason.PPP_DIVERGED())
         if verdict.sound_carriers < FEWEST_SATELLITES or motion.position_m2.trace() >= tuning.poorest_m**2:
-            lack = _lack_of_signals(observer.source, epoch)
+            lack = self._lack_of_signals(observer.source, epoch)
             return Outcome(refusal=lack or Reason.FEW_SOUND_CARRIERS(verdict.sound_carriers))
         self._solved_ns = epoch.time_ns
         floor_m = self._floor_m if observer.antennas.receiver else self._uncalibrated_floor_m
@@ -139,11 +139,11 @@ class PppSolver:
             solution = replace(solution, correction_age_s=supply.age_s)
         return Outcome(solution, is_converged=solution.variance_m2 < tuning.converged_m**2)
 
-
-def _lack_of_signals(source: PreciseSource, epoch: Epoch) -> Refusal | None:
-    covered = source.is_precise[epoch.satellite]
-    if (count := count_distinct(epoch.satellite[covered])) < FEWEST_SATELLITES:
-        return Reason.FEW_PRECISE_SATELLITES(count, FEWEST_SATELLITES)
-    if (count := len(pair_up(epoch, covered).carrier)) < FEWEST_SATELLITES:
-        return Reason.FEW_DUAL_BAND_SATELLITES(count, FEWEST_SATELLITES)
-    return None
+    def _lack_of_signals(self, source: PreciseSource, epoch: Epoch) -> Refusal | None:
+        """The receiver is blamed only if it lacks the carriers, whatever the source covers."""
+        satellite = distinct(epoch.satellite)
+        if np.count_nonzero(source.is_precise[satellite]) >= FEWEST_SATELLITES:
+            satellite = epoch.satellite[pair_up(epoch, True).carrier[:, 0]]
+            if len(satellite) < FEWEST_SATELLITES:
+                return Reason.FEW_DUAL_BAND_SATELLITES(len(satellite), FEWEST_SATELLITES)
+        return self._sources.lack_of_cover(source, satellite)

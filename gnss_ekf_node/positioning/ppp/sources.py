@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from ...arrays import distinct
 from ...gnss.precise.source import PreciseSource
 from ...gnss.records import Provider, Streamed
@@ -51,6 +53,16 @@ class SourceChoice:
         has_no_orbits = shortage.lack is Lack.FILES_MISSING
         is_waiting = has_no_orbits and (files is None or streams is not None)
         return Supply(observations, refusal=Reason.NO_PRODUCTS() if is_waiting else refusal_for(shortage))
+
+    def lack_of_cover(self, source: PreciseSource, satellite: np.ndarray) -> Refusal | None:
+        """Why the source just supplied covers too few of these satellites, if it does."""
+        count = int(np.count_nonzero(source.is_precise[satellite]))
+        if count >= FEWEST_SATELLITES:
+            return None
+        if source.is_streamed and self._streams:
+            shortage = self._streams.shortage(satellite, FEWEST_SATELLITES)
+            return shortage and refusal_for(shortage)
+        return Reason.FEW_PRECISE_SATELLITES(count, FEWEST_SATELLITES)
 
     def _streamed(self, streams: CorrectionStreams, observations: Observations) -> Supply | None:
         """None if nothing has arrived by this epoch."""

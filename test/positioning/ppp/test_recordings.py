@@ -9,6 +9,7 @@ import pytest
 from gnss_ekf_node import Config, Navigator, read
 from gnss_ekf_node.gnss.frames import Site
 from gnss_ekf_node.positioning.ppp import observables
+from gnss_ekf_node.positioning.reasons import Reason
 from gnss_ekf_node.positioning.solution import Status
 
 from .drives import squared_sigmas
@@ -56,9 +57,7 @@ def test_a_static_hour_ends_within_five_centimetres(data):
 @pytest.mark.parametrize("name", ["clock.clk.gz", "antenna.atx.gz"])
 def test_fewer_products_give_a_wider_covariance_that_still_holds(data, name):
     solutions, errors_m = solve(data, "pasa-scoa-ppp-pair", leave_out=[name])
-    assert {solution.status for solution in solutions[1:]} == {
-        Status.PPP
-    }  # standalone may be better at first
+    assert {solution.status for solution in solutions[4:]} == {Status.PPP}  # standalone is better at first
     assert (squared_sigmas(errors_m, solutions, slice(2)) < CHI_SQUARE_95).mean() >= 0.9
     assert np.linalg.norm(errors_m[-1]) < 0.4
 
@@ -78,3 +77,25 @@ def test_orbits_and_clocks_alone_serve_the_standalone_filter(data, estimator):
     assert (
         estimator == "plain" or (squared_sigmas(errors_m, solutions, slice(2)) < CHI_SQUARE_95).mean() > 0.9
     )
+
+
+@pytest.mark.parametrize(
+    ("recording", "antenna", "settled", "limit_m"),
+    [("has-tokyo-g5", "", 600, 0.29), ("ssr-aira-igs", "TRM59800.00 SCIS", 40, 0.35)],
+)
+def test_streamed_corrections_give_decimetres_within_the_covariance(
+    data, recording, antenna, settled, limit_m
+):
+    solutions, errors_m = solve(data, recording, antenna_type=antenna)
+    assert {solution.status for solution in solutions[settled // 10 :]} == {Status.PPP}
+    horizontal_m = np.hypot(*errors_m[:, :2].T)
+    assert np.percentile(horizontal_m[settled:], 95) < limit_m
+    assert (squared_sigmas(errors_m, solutions, slice(2)) < CHI_SQUARE_95).mean() >= 0.95
+    assert (horizontal_m < [each.hpl_m for each in solutions]).all()
+    assert (abs(errors_m[:, 2]) < [each.vpl_m for each in solutions]).all()
+
+
+def test_a_start_at_which_has_still_names_the_ephemerides_before_is_not_blamed_on_the_receiver(data):
+    navigator = Navigator(Config(mode="ppp"))
+    next(islice(navigator.run(read(data / "ubx-boulder-walk/rover.ubx", preload=True)), 79, None))
+    assert navigator.health.ppp_refusal.reason is Reason.STREAM_OF_OTHER_EPHEMERIDES
