@@ -11,7 +11,8 @@ from pathlib import Path
 # Each is a module here with a main(), and runs in a process of its own so that none warms or bloats another.
 BENCHMARKS = {
     "standalone": "gnss-ekf solve beside RTKLIB's single-point run",
-    "rtk": "RTK beside RTKLIB's kinematic run",
+    "rtk": "RTK beside RTKLIB's kinematic run, and its slowest epoch",
+    "rtk_monte_carlo": "wrong fixes and breached levels on seeded variations of the RTK recordings",
     "ppp": "a day of PPP beside RTKLIB's, with peak memory",
     "ppp_convergence": "time for PPP to reach 20 cm, over hourly restarts",
     "node": "the node's latency and load beside a node that only echoes",

@@ -10,11 +10,16 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NoReturn
+
+from gnss_ekf_node import read
+from gnss_ekf_node.gnss.records import Record
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("GNSS_EKF_DATA", ROOT.parent / "shared" / "data")).resolve()
@@ -57,6 +62,14 @@ def about(recording: str) -> dict[str, Any]:
     if not path.is_file():
         skip(f"there is no {path}: set GNSS_EKF_DATA to the folder of recordings")
     return json.loads(path.read_text(encoding="utf-8"))
+
+
+@cache
+def rtk_records(recording: str) -> list[Record]:
+    description, folder = about(recording), DATA / recording
+    paths = [folder / name for name in (description["rover"], *description["nav"])]
+    day = date.fromisoformat(description["date"]) if description.get("needs_date") else None
+    return list(read(*paths, base=[folder / description["base"]], date=day, preload=not description["nav"]))
 
 
 @contextmanager

@@ -6,14 +6,15 @@ Each one's error is printed with its cost, to show that both did the job.
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gnss_ekf_node.cli.report.accuracy import compare
 from gnss_ekf_node.cli.report.reference import read_reference
 from gnss_ekf_node.cli.report.table import REQUIRED, STATUSES, Table, TableBuilder, read_table
 
-from .harness import SOLVE, Command, about, plain_name, print_table, race, require, unpacked
+from .harness import SOLVE, Command, Cost, about, plain_name, print_table, race, require, unpacked
 
+PEER = "RTKLIB-EX"
 _RTKLIB = (sys.executable, Path(__file__).with_name("rtklib_run.py"))
 # Forward only, with our elevation mask and all five of our systems. The rest is RTKLIB-EX's default.
 _COMMON_OPTIONS = {
@@ -29,19 +30,26 @@ _COMMON_OPTIONS = {
 _STATUS_OF_QUALITY = {"1": "rtk_fixed", "2": "rtk_float", "4": "dgnss", "5": "standalone", "6": "ppp"}
 
 
-def compare_with_rtklib(
+class Runner(NamedTuple):
+    cost: Cost
+    positions: int
+    fixed: int
+    h95_m: float
+
+
+def race_with_rtklib(
     recording: str,
     mode: str,
     variants: Mapping[str, Sequence[str]],
     rtklib_options: Mapping[str, Any],
     rounds: int,
     settle_s: float = 0.0,
-) -> None:
-    """Print one row for RTKLIB, and one for each variant of our flags."""
+) -> dict[str, Runner]:
+    """RTKLIB first, and then each variant of our flags."""
     description = about(recording)
     require("pyrtklib5")
     with unpacked(recording) as folder:
-        commands = {"RTKLIB-EX": _rtklib_call(folder, description, mode, rtklib_options)}
+        commands = {PEER: _rtklib_call(folder, description, mode, rtklib_options)}
         for index, (label, flags) in enumerate(variants.items()):
             output = folder / f"ours{index}.csv"
             commands[label] = [*SOLVE, *solve_arguments(folder, description, mode), *flags, "-o", output]
@@ -49,17 +57,24 @@ def compare_with_rtklib(
         tables = [_read_pos(folder / "rtklib.pos")]
         tables += [read_table(folder / f"ours{index}.csv") for index in range(len(variants))]
         reference = read_reference(folder / description["truth"])
+    return {
+        label: Runner(
+            cost,
+            len(table),
+            int((table.status == STATUSES.index("rtk_fixed")).sum()),
+            compare(table, reference).figures(settle_s)["h95_m"],
+        )
+        for (label, cost), table in zip(costs.items(), tables, strict=True)
+    }
 
-    peer = costs["RTKLIB-EX"]
+
+def print_race(recording: str, runners: Mapping[str, Runner], rounds: int) -> None:
+    peer = runners[PEER].cost
     rows = [[recording, "wall s", "x peer", "CPU s", "x peer", "peak MB", "positions", "95 % error m"]]
-    rows[0] += ["fixed"] if mode == "rtk" else []
-    for (label, cost), table in zip(costs.items(), tables, strict=True):
-        error_m = compare(table, reference).figures(settle_s)["h95_m"]
+    for label, (cost, positions, _, error_m) in runners.items():
         row = [label, f"{cost.wall_s:.2f}", f"{cost.wall_s / peer.wall_s:.2f}"]
         row += [f"{cost.cpu_s:.2f}", f"{cost.cpu_s / peer.cpu_s:.2f}", f"{cost.peak_mb:.0f}"]
-        row += [str(len(table)), f"{error_m:.3f}"]
-        row += [str((table.status == STATUSES.index("rtk_fixed")).sum())] if mode == "rtk" else []
-        rows.append(row)
+        rows.append([*row, str(positions), f"{error_m:.3f}"])
     print_table(rows)
     print(f"Median of {rounds} runs." if rounds > 1 else "One run.")
 

@@ -1,7 +1,8 @@
 """A day of PPP at 30 s as a moving receiver, beside RTKLIB's. Errors count after 30 minutes."""
 
-from .peer import compare_with_rtklib
+from .peer import print_race, race_with_rtklib
 
+RECORDING, ROUNDS = "esbc-ppp", 1
 VARIANTS = {"gnss-ekf, defaults": [], "gnss-ekf, GPS and Galileo": ["-p", "systems:=GE"]}
 RTKLIB_OPTIONS = {
     "pos1-posmode": "ppp-kine",
@@ -21,7 +22,7 @@ RTKLIB_OPTIONS = {
 
 
 def main() -> None:
-    compare_with_rtklib("esbc-ppp", "ppp", VARIANTS, RTKLIB_OPTIONS, rounds=1, settle_s=1800)
+    print_race(RECORDING, race_with_rtklib(RECORDING, "ppp", VARIANTS, RTKLIB_OPTIONS, ROUNDS, 1800), ROUNDS)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,26 @@
-"""RTK on five systems and three bands, beside RTKLIB's kinematic run."""
+"""RTK on every pair of RINEX files, beside RTKLIB's kinematic run with dynamics.
 
-from .peer import compare_with_rtklib
+python -m benchmarks.rtk [RECORDING...]
+"""
 
+import logging
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+from gnss_ekf_node import Config, Navigator
+from gnss_ekf_node.gnss.epoch import Epoch
+
+from .harness import about, print_rows, require, rtk_records
+from .peer import race_with_rtklib
+
+RECORDINGS = [
+    "nagoya-static-pair", "rosalia-forest-pair", "geonet-rinex2-pair", "hk-klt-rtk", "fujisawa-static-pair",
+    "fujisawa-drive-rtk", "pasa-scoa-ppp-pair", "capo-tibb-28km",
+]  # fmt: skip
 RTKLIB_OPTIONS = {
     "pos1-posmode": "kinematic",
     "pos1-frequency": "l1+l2+l5",
@@ -10,11 +29,50 @@ RTKLIB_OPTIONS = {
     "pos2-gloarmode": "off",
     "pos2-bdsarmode": "on",
 }
+ROUNDS = 3
 
 
-def main() -> None:
-    compare_with_rtklib("nagoya-static-pair", "rtk", {"gnss-ekf": []}, RTKLIB_OPTIONS, rounds=3)
+def epoch_times_ms(recording: str) -> list[float]:
+    """The navigator's CPU time for each epoch, with the base's records before it."""
+    logging.disable(logging.WARNING)
+    import gnss_ekf_node.positioning.rtk.solver  # noqa: F401 (the import is no part of an epoch)
+
+    records, navigator = rtk_records(recording), Navigator(Config(base_ecef=about(recording)["base_ecef"]))
+    ends_s = [time.process_time()]
+    for record in records:
+        navigator.step(record)
+        if isinstance(record, Epoch):
+            ends_s.append(time.process_time())
+    return (1e3 * np.diff(ends_s)).tolist()
+
+
+def row(recording: str) -> list[str]:
+    peer, ours = race_with_rtklib(recording, "rtk", {"gnss-ekf": []}, RTKLIB_OPTIONS, ROUNDS).values()
+    rounds = []
+    for _ in range(ROUNDS):  # a new process has no caches, so the first epoch costs what it does on a robot
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            rounds.append(process.submit(epoch_times_ms, recording).result())
+    times_ms = np.median(rounds, axis=0)
+    return [
+        recording,
+        f"{ours.cost.wall_s:.2f}",
+        f"{peer.cost.wall_s:.2f}",
+        f"{ours.cost.wall_s / peer.cost.wall_s:.2f}",
+        f"{ours.cost.peak_mb:.0f}",
+        f"{np.median(times_ms):.1f}",
+        f"{times_ms.max() / np.median(times_ms):.1f}",
+        f"{ours.fixed} ({peer.fixed})",
+    ]
+
+
+def main(*recordings: str) -> None:
+    recordings = recordings or tuple(RECORDINGS)
+    about(recordings[0])
+    require("pyrtklib5")
+    header = ["recording".ljust(20), "wall s", "peer s", "x peer", "peak MB", "median epoch ms"]
+    print_rows([*header, "slowest x median", "fixed (peer)"], map(row, recordings))
+    print(f"Median of {ROUNDS} runs.")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

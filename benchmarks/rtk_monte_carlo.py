@@ -8,13 +8,11 @@ import sys
 import zlib
 from collections import deque
 from collections.abc import Iterator
-from datetime import date
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gnss_ekf_node import Config, Navigator, read
+from gnss_ekf_node import Config, Navigator
 from gnss_ekf_node.cli.report.reference import read_reference
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
@@ -23,7 +21,7 @@ from gnss_ekf_node.gnss.signals import CODES_PER_BAND, SATELLITES_PER_SYSTEM, SY
 from gnss_ekf_node.positioning.rtk.tuning import RtkTuning
 from gnss_ekf_node.positioning.solution import Solution
 
-from .harness import DATA, about, print_table
+from .harness import DATA, about, print_table, rtk_records
 
 # Kowloon Tong is left out: its reference is of a point 0.9 m from the antenna.
 RECORDINGS = [
@@ -54,17 +52,9 @@ class Tally(NamedTuple):
     inside: int  # the 95 % ellipse
 
 
-@cache
-def records(recording: str) -> list[Record]:
-    description, folder = about(recording), DATA / recording
-    paths = [folder / name for name in (description["rover"], *description["nav"])]
-    day = date.fromisoformat(description["date"]) if description.get("needs_date") else None
-    return list(read(*paths, base=[folder / description["base"]], date=day, preload=not description["nav"]))
-
-
 def variations(recording: str, count: int, seed: int) -> Iterator[Variation]:
     random = np.random.default_rng([seed, zlib.crc32(recording.encode())])
-    epochs = [each for each in records(recording) if isinstance(each, Epoch)]
+    epochs = [each for each in rtk_records(recording) if isinstance(each, Epoch)]
     system, satellites = np.unique(
         np.unique(epochs[len(epochs) // 2].satellite) // SATELLITES_PER_SYSTEM, return_counts=True
     )
@@ -95,7 +85,7 @@ def on_bands(epoch: Epoch, bands: int) -> Epoch:
 
 def varied(recording: str, variation: Variation) -> Iterator[Record]:
     count, base_ns, waiting = -variation.start - 1, 0, deque[Epoch]()
-    for record in records(recording):
+    for record in rtk_records(recording):
         if isinstance(record, FromBase) and isinstance(record.record, Epoch):
             if (
                 record.record.time_ns - base_ns > (variation.base_interval_s - 0.1) * SECOND_NS

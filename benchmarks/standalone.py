@@ -1,7 +1,8 @@
 """The standalone solution of a 13-minute city drive, beside RTKLIB's single-point run."""
 
-from .peer import compare_with_rtklib
+from .peer import print_race, race_with_rtklib
 
+RECORDING, ROUNDS = "hk-tst-2021", 5
 VARIANTS = {
     "gnss-ekf, defaults": [],
     "gnss-ekf, plain, one band": ["-p", "estimator:=plain", "-p", "bands:=primary"],
@@ -11,7 +12,7 @@ RTKLIB_OPTIONS = {"pos1-posmode": "single", "pos1-frequency": "l1"}
 
 
 def main() -> None:
-    compare_with_rtklib("hk-tst-2021", "standalone", VARIANTS, RTKLIB_OPTIONS, rounds=5)
+    print_race(RECORDING, race_with_rtklib(RECORDING, "standalone", VARIANTS, RTKLIB_OPTIONS, ROUNDS), ROUNDS)
 
 
 if __name__ == "__main__":
