@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import count_distinct
+from ..arrays import count_distinct, indices
 from ..config.parameters import PARAMETERS, Config
 from ..errors import InputError
 from ..estimation.filter import Filter
@@ -75,7 +75,7 @@ class Navigator:
         self._standalone = StandaloneSolver(self.config, _standalone or StandaloneTuning(), self._new_filter)
         self._precise: Solver | None = None
         self._handover = Handover()
-        self._rests_since: tuple[Observations, Solution] | None = None  # the latest converged epoch
+        self._rests_since: tuple[Epoch, Observations, Solution] | None = None  # the latest converged
         if self.config.mode == "ppp":
             from .ppp.solver import PppSolver
 
@@ -209,16 +209,9 @@ class Navigator:
 
     def _solve(self, epoch: Epoch) -> Solution | None:
         config, health = self.config, self.health
-        wanted = _of_systems(config.systems)[epoch.satellite]
-        satellite = epoch.satellite[wanted]
-        healthy = self._navigation.table.usable_signals(satellite, epoch.code[wanted], epoch.time_ns)
-        health.satellites_tracked = count_distinct(satellite)
-        health.satellites_without_ephemeris = health.satellites_tracked - count_distinct(satellite[healthy])
-        too_weak = (epoch.cn0_dbhz > 0) & (epoch.cn0_dbhz < config.cn0_mask_dbhz)
-        observations = Observations(self._navigation.signals(epoch, wanted & ~too_weak))
-
+        observations = self._observe(epoch, self._satellites_of_files())
         if self._precise:
-            solution, refusal = self._lead(self._precise, observations)
+            solution, refusal = self._lead(self._precise, epoch, observations)
         else:
             solution, refusal = self._step_standalone(observations)
         if solution is None:
@@ -238,6 +231,26 @@ class Navigator:
             else solution
         )
 
+    def _satellites_of_files(self) -> np.ndarray | None:
+        """While PPP runs on files and standalone rests, no other system needs its orbits computed."""
+        files = self._navigation.precise
+        is_alone = self._rests_since and self.config.mode == "ppp" and not self.health.stream.provider
+        return files.has_products if files and is_alone else None
+
+    def _observe(self, epoch: Epoch, only: np.ndarray | None = None) -> Observations:
+        """`only` is a mask over all satellites."""
+        config, health = self.config, self.health
+        wanted = _of_systems(config.systems)[epoch.satellite]
+        satellite = epoch.satellite[wanted]
+        health.satellites_tracked = asked = count_distinct(satellite)
+        if only is not None and len(rows := indices(only[epoch.satellite])) < len(epoch):
+            epoch, wanted = epoch.select(rows), wanted[rows]
+            asked = count_distinct(satellite := epoch.satellite[wanted])
+        healthy = self._navigation.table.usable_signals(satellite, epoch.code[wanted], epoch.time_ns)
+        health.satellites_without_ephemeris = asked - count_distinct(satellite[healthy])
+        too_weak = (epoch.cn0_dbhz > 0) & (epoch.cn0_dbhz < config.cn0_mask_dbhz)
+        return Observations(self._navigation.signals(epoch, wanted & ~too_weak))
+
     def _step_standalone(
         self, observations: Observations, guide: Solution | None = None
     ) -> tuple[Solution | None, Refusal | None]:
@@ -246,12 +259,17 @@ class Navigator:
         self.filter = self._standalone.filter or self.filter
         return outcome.solution, outcome.refusal
 
-    def _lead(self, solver: Solver, observations: Observations) -> tuple[Solution | None, Refusal | None]:
+    def _lead(
+        self, solver: Solver, epoch: Epoch, observations: Observations
+    ) -> tuple[Solution | None, Refusal | None]:
         """The steps of the module's docstring. The refusal is the standalone solver's."""
         standalone, refusal = (None, None) if self._rests_since else self._step_standalone(observations)
         outcome = solver.step(observations, standalone)
         if self._rests_since and not outcome.is_converged:
-            self._wake(*self._rests_since)
+            last_epoch, last_observations, last_solution = self._rests_since
+            is_partial = self._satellites_of_files() is not None
+            self._wake(self._observe(last_epoch) if is_partial else last_observations, last_solution)
+            observations = self._observe(epoch) if is_partial else observations
             standalone, refusal = self._step_standalone(observations)
         filter = self._standalone.filter
         solution, is_precise = self._handover.choose(outcome.solution, outcome.refusal, standalone, filter)
@@ -259,7 +277,7 @@ class Navigator:
         if solution and is_precise:
             self.filter = solver.filter
             if outcome.is_converged:
-                self._rests_since = observations, solution
+                self._rests_since = epoch, observations, solution
             elif standalone and filter:
                 self._handover.anchor(solution, standalone, filter)
         elif outcome.solution:

@@ -39,6 +39,7 @@ class PreciseTable(SatelliteTable):
         super().__init__(BroadcastArcs(store))
         self.calibrations = Calibrations()
         self.constellations: list[SystemProducts] = []  # those with orbits and clocks
+        self.has_products = np.zeros(SATELLITE_COUNT, bool)  # the satellites of those systems
         self.is_precise = np.zeros(SATELLITE_COUNT, bool)
         self.has_ideal_attitude = np.zeros(SATELLITE_COUNT, bool)  # throughout the present window
         self.slow_clock_variance_m2 = np.zeros(SATELLITE_COUNT)  # the interpolation's that lasts for minutes
@@ -55,6 +56,8 @@ class PreciseTable(SatelliteTable):
             for constellation in self._all:
                 constellation.add(product)
             self.constellations = [constellation for constellation in self._all if constellation.is_given]
+            for constellation in self.constellations:
+                self.has_products[constellation.rows] = True
         self._time_ns = 0
 
     def usable(self, satellite: np.ndarray, time_ns: int) -> np.ndarray:

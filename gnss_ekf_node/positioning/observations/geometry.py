@@ -143,14 +143,17 @@ class Observations:
         self._in_vacuum: Geometry | None = None
         self._with_atmosphere: Geometry | None = None
 
-    def geometry(self, position_ecef_m: np.ndarray) -> Geometry:
-        """Of all signals, in a vacuum, at a site near enough to this position to linearise about."""
+    def geometry(self, position_ecef_m: np.ndarray, site: Site | None = None) -> Geometry:
+        """Of all signals, in a vacuum, at a site near enough to this position to linearise about.
+
+        `site` is such a one, if the caller has it.
+        """
         held = self._in_vacuum
         if (
             held is None
             or not math.dist(held.site.position_ecef_m.tolist(), position_ecef_m.tolist()) < _LINEAR_M
         ):
-            held = self._in_vacuum = Geometry.in_vacuum(self.signals, Site.at(position_ecef_m))
+            held = self._in_vacuum = Geometry.in_vacuum(self.signals, site or Site.at(position_ecef_m))
             self._with_atmosphere = None
         return held
 

@@ -61,7 +61,7 @@ class PppEstimator:
     ) -> None:
         self.filter, self._tuning, self._observer, self._noise = filter, tuning, observer, noise
         self.time_ns = self._codes_ns = time_ns
-        self.clock = ReportedClock(start)
+        self.clock, self._site = ReportedClock(start), start.site
         self._motion = Motion(filter, config, tuning, start)
         self.configure(config)
         self._states = RangeStates(filter, tuning)
@@ -82,7 +82,10 @@ class PppEstimator:
         self.time_ns = observations.time_ns
         dt_s = (self.time_ns - before_ns) / SECOND_NS
         motion = self._motion.transition(dt_s)
-        geometry = observations.geometry(np.asarray(motion.mean)[:3])
+        position_m = np.asarray(motion.mean)[:3]
+        is_near = math.dist(self._site.position_ecef_m.tolist(), position_m.tolist()) < tuning.same_site_m
+        geometry = observations.geometry(position_m, self._site if is_near else None)
+        self._site = geometry.site
         self._motion.axes = geometry.site.rot_enu_from_ecef
         observables = self._observer.observe(geometry, self._observer.pairs(geometry, self._mask_rad))
         fresh = self._states.follow(observables, before_ns)

@@ -1,6 +1,7 @@
 """An epoch's ionosphere-free codes and carriers, less all that is known of them at a site."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from .tuning import PppTuning
 _SCALE_HEIGHT_M = 7500.0  # of the hydrostatic and the standard wet delay together
 _GRAVITY_LASTS_NS = 120 * SECOND_NS  # in which that delay changes by 0.1 mm
 _SCHWARZSCHILD_M = 2 * EARTH_GM_M3PS2 / SPEED_OF_LIGHT_MPS**2
+
+_zenith_delays_m = lru_cache(maxsize=1)(saastamoinen_zenith_m)
 
 
 class Observables(NamedTuple):
@@ -74,7 +77,7 @@ class Observer:
         sun_m, tide_m = self._site_corrections.sun_and_tide_ecef_m(epoch.time_ns)
         geometry = geometry.select(pairs.carrier[:, 0])
         hydrostatic, wet = self._site_corrections.niell.at(geometry.sin_elevation, site.height_m)
-        hydrostatic_m, wet_m = saastamoinen_zenith_m(site)
+        hydrostatic_m, wet_m = _zenith_delays_m(site)
         geometry = geometry.with_atmosphere(hydrostatic_m * hydrostatic + wet_m * wet)
         satellites, direction, troposphere_m = (
             geometry.signals.satellites,

@@ -56,6 +56,7 @@ class PppTuning(Tuning):
     travel_above_mps: float = tuned(0.2, "m/s", CHOSEN, "an antenna that travels also turns")
     travel_error_m: float = tuned(0.015, "m", CHOSEN, "which changes its pattern and its vehicle's multipath")
     travel_time_s: float = tuned(80.0, "s", CHOSEN, "within this time")
+    same_site_m: float = tuned(1.0, "m", CHOSEN, "within this, the models stay linearised where they were")
     forget_s: float = tuned(100.0, "s", CHOSEN, "a satellite that is gone for longer loses its states")
     known_bias_m: Values = tuned(
         (0.3, 2.0, 0.2, 0.7, 0.4), "m", PPP_FIT, "a code's bias with the clock's own codes or a given bias")

@@ -188,3 +188,19 @@ def test_memory_stays_flat_over_a_day():
     assert statuses.count(Status.PPP) > 24
     # Only a satellite that has not been seen before adds anything. Six hours of messages would add far more.
     assert len(held) == 4 and held[3] - held[2] < 100_000
+
+
+def test_a_system_without_products_rests_with_standalone_and_carries_the_position_on():
+    """The products are of GPS alone, and then all of its satellites are gone."""
+    orbits = true_orbits(DRIVE)
+    gps = orbits.satellite < 64
+    columns = {name: getattr(orbits, name)[:, gps] for name in ("position_ecef_m", "clock_s")}
+    epochs = EPOCHS[:40] + [epoch.select(epoch.satellite >= 64) for epoch in EPOCHS[40:42]]
+    run = Run(
+        replace(orbits, satellite=orbits.satellite[gps], **columns), true_clocks(DRIVE), epochs=epochs[:40]
+    )
+    assert run.reasons[-1] is None and run.solutions[-1].systems == "G"
+    assert run.navigator.health.satellites_tracked == len(set(EPOCHS[39].satellite.tolist()))
+    solutions = [run.solutions[-1], *run.navigator.run(epochs[40:])]
+    assert [each.systems for each in solutions] == ["G", "E", "E"]
+    assert np.hypot(*np.diff(errors_enu_m(DRIVE, solutions), axis=0)[:, :2].T).max() < NO_STEP_M
