@@ -29,6 +29,7 @@ AT_REST_M = 0.05
 CHI_SQUARE_95_2D = 5.991
 FIXED_LEVEL = {"clear_span_db": 0.0}
 NO_ZUPT = {"zupt_below_mps": 0.0}
+LASTING_SIZES = "ionosphere_floor_m", "ionosphere_share", "orbit_margin", "antenna_m", "multipath_share"
 WEAK_ANTENNA_DB = 8.0
 # Parameters, and fields of StandaloneTuning.
 WITHOUT: dict[str, dict[str, Any]] = {
@@ -44,7 +45,8 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "TDCP and ZUPT": {"use_carrier": False} | NO_ZUPT,
     "the slew limiter": {"slew_below_mps": 0.0},
     "the second band": {"bands": "primary"},
-    "Gauss-Markov states": {"error_state_gain": 0.0},
+    "Gauss-Markov states": dict.fromkeys(LASTING_SIZES, 1e-3)
+    | {"ionosphere_step": np.inf, "least_own_m": np.inf},
     "covariance inflation and floor": {"floor_enu_m": (0.0, 0.0, 0.0), "misfit_gain_enu": (0.0, 0.0, 0.0)},
     "all of them: estimator:=plain": {"estimator": "plain"},
 }

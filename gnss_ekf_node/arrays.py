@@ -5,6 +5,7 @@ import numpy as np
 # For float matrices that cannot be singular: numpy's checks take longer than LAPACK does at this size.
 _unchecked = getattr(np.linalg, "_umath_linalg", None)
 inverse = getattr(_unchecked, "inv", np.linalg.inv)
+cholesky = getattr(_unchecked, "cholesky_lo", np.linalg.cholesky)
 solve = getattr(_unchecked, "solve1", np.linalg.solve)
 
 

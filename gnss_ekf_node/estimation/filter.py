@@ -162,7 +162,7 @@ class Filter:
 
     def predicted_covariance(self, rows: Rows) -> np.ndarray:
         """H P H': the part of the innovation covariance that comes from the states."""
-        return rows.jacobian @ self.form.covariance @ rows.jacobian.T
+        return rows.jacobian.dot(self.form.covariance).dot(rows.jacobian.T)
 
     def update(
         self,
@@ -182,11 +182,11 @@ class Filter:
         K, weight, revealed = self.form.update(H, variance)
         findings = test.overall(innovation, weight, revealed) if test else Findings()
         if test is None or findings.passed:
-            self.mean = self.mean + K @ innovation
+            self.mean = self.mean + K.dot(innovation)
             return findings
         jumps = jumps() if callable(jumps) else jumps
         findings = test.identify(innovation, weight, None if jumps is None else H @ jumps, revealed)
-        self.mean = self.mean + K @ innovation
+        self.mean = self.mean + K.dot(innovation)
         # What a unit of each fault has done to the updated state's error.
         effects = K[:, findings.outliers]
         if jumps is not None and findings.jumps:

@@ -51,7 +51,7 @@ class FaultTest:
         freedom = len(innovation) - free_states
         if freedom < 1:
             return Findings()
-        statistic = float(innovation @ weight @ innovation)
+        statistic = float(innovation.dot(weight).dot(innovation))
         threshold = chi_square_threshold(self.false_alarm_probability, freedom)
         return Findings(statistic, threshold, statistic <= threshold)
 

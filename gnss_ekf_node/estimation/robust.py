@@ -107,11 +107,11 @@ def reweight(
         weighted = prediction.weigh(weighed_variance, e)
         residual = weighed_variance * weighted
         if not iteration:  # the second term is what the head start took out
-            statistic = float(weighted @ (e + residual * added / variance))
+            statistic = float(weighted.dot(e + residual * added / variance))
         added = inflation(residual)
         if not np.count_nonzero(added > variance):
             break
     weighed_variance = variance + added
     weight = prediction.weight(weighed_variance)
-    residual = weighed_variance * (weight @ e)
+    residual = weighed_variance * weight.dot(e)
     return RobustFit(rows, rows.variance + inflation(residual), residual, statistic, weight, weighed_variance)

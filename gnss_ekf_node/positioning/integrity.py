@@ -1,9 +1,8 @@
 """Protection levels: bounds on the error that fail only with the configured risk."""
 
 import math
-from dataclasses import replace
 
-from .solution import Solution, Status
+from .solution import Solution, Status, amended
 
 # Errors are taken as Student's t with the published covariance: when the noise level is itself
 # estimated, and reflections slip through, the tails are heavier than a Gaussian's.
@@ -22,4 +21,4 @@ def protected(solution: Solution, risk: float) -> Solution:
     # The exact radius for a circular two-dimensional t, which bounds the ellipse and the height too.
     freedom = _FREEDOM_BY_SPARE_SATELLITES[: spare + 1][-1]
     factor = math.sqrt((freedom - 2) * (risk ** (-2 / freedom) - 1))
-    return replace(solution, hpl_m=factor * math.sqrt(major_m2), vpl_m=factor * math.sqrt(uu))
+    return amended(solution, hpl_m=factor * math.sqrt(major_m2), vpl_m=factor * math.sqrt(uu))

@@ -241,15 +241,14 @@ class Navigator:
         """`only` is a mask over all satellites."""
         config, health = self.config, self.health
         wanted = _of_systems(config.systems)[epoch.satellite]
-        satellite = epoch.satellite[wanted]
-        health.satellites_tracked = asked = count_distinct(satellite)
+        health.satellites_tracked = asked = count_distinct(epoch.satellite[wanted])
         if only is not None and len(rows := indices(only[epoch.satellite])) < len(epoch):
             epoch, wanted = epoch.select(rows), wanted[rows]
-            asked = count_distinct(satellite := epoch.satellite[wanted])
-        healthy = self._navigation.table.usable_signals(satellite, epoch.code[wanted], epoch.time_ns)
-        health.satellites_without_ephemeris = asked - count_distinct(satellite[healthy])
+            asked = count_distinct(epoch.satellite[wanted])
+        healthy = wanted & self._navigation.table.usable_signals(epoch.satellite, epoch.code, epoch.time_ns)
+        health.satellites_without_ephemeris = asked - count_distinct(epoch.satellite[healthy])
         too_weak = (epoch.cn0_dbhz > 0) & (epoch.cn0_dbhz < config.cn0_mask_dbhz)
-        return Observations(self._navigation.signals(epoch, wanted & ~too_weak))
+        return Observations(self._navigation.signals(epoch, healthy & ~too_weak))
 
     def _step_standalone(
         self, observations: Observations, guide: Solution | None = None

@@ -76,10 +76,10 @@ class LocalMotion(NamedTuple):
 def local_motion(filter: Filter) -> LocalMotion:
     site = Site.at(filter[POSITION])
     rotation = site.rot_enu_from_ecef
-    position_m2 = rotation @ filter.covariance_of(POSITION) @ rotation.T
-    velocity_m2ps2 = rotation @ filter.covariance_of(VELOCITY) @ rotation.T
+    position_m2 = rotation.dot(filter.covariance_of(POSITION)).dot(rotation.T)
+    velocity_m2ps2 = rotation.dot(filter.covariance_of(VELOCITY)).dot(rotation.T)
     return LocalMotion(
-        site, rotation @ filter[VELOCITY], position_m2.take(_UPPER), velocity_m2ps2.take(_UPPER)
+        site, rotation.dot(filter[VELOCITY]), position_m2.take(_UPPER), velocity_m2ps2.take(_UPPER)
     )
 
 

@@ -1,12 +1,11 @@
 """A slew limiter: a correction of the position reaches the user gradually."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ..gnss.frames import Site
-from .solution import Solution
+from .solution import Solution, amended
 
 
 class SlewLimiter:
@@ -30,7 +29,7 @@ class SlewLimiter:
         if not self.held_m:
             return solution
         held_m, site = self._held_enu_m, solution.site
-        return replace(
+        return amended(
             solution,
             site=Site.at(site.position_ecef_m - held_m @ site.rot_enu_from_ecef),
             position_covariance_enu_m2=solution.position_covariance_enu_m2 + held_m[:, None] * held_m,

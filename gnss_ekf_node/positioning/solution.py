@@ -6,6 +6,7 @@ from enum import Enum
 
 import numpy as np
 
+from ..arrays import inverse
 from ..gnss.frames import Site
 from ..gnss.signals import SYSTEM_LETTERS, satellite_name
 
@@ -64,7 +65,7 @@ class Sky:
         level = np.cos(self.elevation_rad)
         design[0], design[1] = level * np.sin(self.azimuth_rad), level * np.cos(self.azimuth_rad)
         design[2] = np.sin(self.elevation_rad)
-        return np.linalg.inv(design @ design.T + _RIDGE).diagonal()
+        return inverse(design.dot(design.T) + _RIDGE).diagonal()
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,3 +128,10 @@ class Solution:
         """Letters of the systems used, in the order GRECJ."""
         used = {name[0] for name in self.satellites}
         return "".join(letter for letter in SYSTEM_LETTERS if letter in used)
+
+
+def amended(solution: Solution, **changes: object) -> Solution:
+    """`dataclasses.replace` for the path of every epoch, in a fifth of its time."""
+    copy = object.__new__(Solution)
+    copy.__dict__.update(solution.__dict__, **changes)
+    return copy

@@ -49,8 +49,8 @@ class Tuning:
     carrier_irls_scale: float = tuned(2.0, "", CITY_FIT, "k of the carriers' IRLS")
     tdcp_psd_m2ps: float = tuned(
         0.02**2, "m²/s", ROBOT_FIT, "wander of the atmosphere and of the broadcast orbit and clock")
-    ionosphere_rate_time_s: float = tuned(
-        20.0, "s", CHOSEN, "memory of the ionosphere's rate, which two carriers measure")
+    ionosphere_rate_times_s: tuple[float, float] = tuned(
+        (120.0, 20.0), "s", ROBOT_FIT, "memory of the ionosphere's rate, and a step that measures it alone")
     tdcp_agreeing_share: float = tuned(0.7, "", CITY_FIT, "share of the carriers that must be free of slips")
     tdcp_trusted_share: float = tuned(
         0.9, "", CITY_FIT, "with this record, a receiver's carriers serve even when too few check each other")

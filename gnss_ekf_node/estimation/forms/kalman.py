@@ -1,7 +1,10 @@
 """The covariance form, with Joseph's update."""
 
+import math
+
 import numpy as np
 
+from ...arrays import inverse
 from .base import Form, Gain, require_prior
 
 _MANY_STATES = 64
@@ -40,14 +43,16 @@ class KalmanForm(Form):
     def update(self, jacobian: np.ndarray, variance: np.ndarray) -> Gain:
         P, H = self._covariance, jacobian
         # Written for K', since BLAS is slower when the second factor is the transposed one.
-        HP = H @ P
-        S = HP @ H.T
+        HP = H.dot(P)
+        S = HP.dot(H.T)
         S.reshape(-1)[:: len(S) + 1] += variance
-        weight = np.linalg.inv(S)
-        Kt = weight.T @ HP
+        weight = inverse(S)
+        if math.isnan(weight.item(0)):
+            raise np.linalg.LinAlgError("the innovations' covariance is singular")
+        Kt = weight.T.dot(HP)
         # (I - KH) P (I - KH)' + K R K', multiplied out so that no product is n by n by n.
-        P = P - HP.T @ Kt
-        P -= Kt.T @ (H @ P - variance[:, None] * Kt)
+        P = P - HP.T.dot(Kt)
+        P -= Kt.T.dot(H.dot(P) - variance[:, None] * Kt)
         self._covariance = (P + P.T) * 0.5
         return Gain(Kt.T, weight)
 

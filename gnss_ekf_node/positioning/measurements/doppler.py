@@ -17,7 +17,7 @@ from ...estimation.filter import Filter, Rows
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.processes import inflate
 from ...estimation.robust import RobustFit, cauchy, has_consensus, reweight
-from ...estimation.woodbury import WoodburyPrediction, compressed, compressed_regular
+from ...estimation.woodbury import WoodburyPrediction, compressed, widened
 from ..dynamics import Motion
 from ..observations.geometry import Geometry
 from ..reporting import Step
@@ -33,18 +33,21 @@ _MOST_LEFT_OFF = 0.05  # a manoeuvre must explain all but this share of the rows
 
 
 def doppler_rows(
-    filter: Filter, geometry: Geometry, sigma_mps: np.ndarray, drift: int
-) -> tuple[np.ndarray, Rows]:
-    """Which signals have a Doppler and a sigma, and their rows. `drift` is the index of that state."""
+    filter: Filter, geometry: Geometry, sigma_mps: np.ndarray, drift: int, with_position: bool = False
+) -> tuple[np.ndarray, Rows, np.ndarray]:
+    """Which signals have a Doppler and a sigma, their narrow rows, and those rows' states.
+
+    These are the velocity and the drift, whose index is given. The position matters little: 0.2 mm/s a metre.
+    """
     measured_mps = -geometry.signals.wavelength_m * geometry.signals.epoch.doppler_hz
     rate_mps, by_position = geometry.range_rate(filter[VELOCITY])
-    H = np.zeros((len(geometry), len(filter)))
-    H[:, filter.index(POSITION)] = by_position
-    H[:, filter.index(VELOCITY)] = -geometry.direction
-    H[:, drift] = 1.0
+    H, states = np.ones((len(geometry), 4)), np.array([*filter.index(VELOCITY).tolist(), drift])
+    H[:, :3] = -geometry.direction
+    if with_position:
+        H, states = np.hstack([by_position, H]), np.concatenate([filter.index(POSITION), states])
     rows = Rows(H, measured_mps - rate_mps - filter.mean.item(drift), sigma_mps**2)
     measured = indices(np.isfinite(measured_mps + sigma_mps))
-    return measured, rows if len(measured) == len(geometry) else rows.select(measured)
+    return measured, rows if len(measured) == len(geometry) else rows.select(measured), states
 
 
 class DopplerFit(NamedTuple):
@@ -66,26 +69,26 @@ class RobustDoppler:
         self,
         step: Step,
         sigma_mps: np.ndarray,
-        states: np.ndarray,
+        drift: int,
         jumps: Callable[[], np.ndarray],
         in_the_open: bool = True,
     ) -> DopplerFit | None:
         """None if there are none, or they are noise.
 
-        `states` are those that the rows are to observe, the drift last. `jumps` gives the directions in
-        which a manoeuvre, or a step of the drift, moves the filter.
+        `drift` is the index of that state. `jumps` gives the directions in which a manoeuvre, or a step of
+        the drift, moves the filter.
         """
-        filter, tuning, drift = self._filter, self._tuning, states.item(-1)
+        filter, tuning = self._filter, self._tuning
         if not np.count_nonzero(np.isfinite(step.geometry.signals.epoch.doppler_hz)):
             return None
-        measured, rows = doppler_rows(filter, step.geometry, sigma_mps * self._factor.scale, drift)
+        measured, rows, states = doppler_rows(filter, step.geometry, sigma_mps * self._factor.scale, drift)
         drift_mps = median(rows.innovation) if self._drift_is_white else 0.0
         if drift_mps:
             rows = Rows(rows.jacobian, rows.innovation - drift_mps, rows.variance)
         fit = reweight(rows, WoodburyPrediction.of(filter, rows, states), self._inflation)
         satellite = step.geometry.signals.epoch.satellite[measured]
         if step.tests.outliers:
-            fit = self._with_manoeuvre(step, fit, jumps, satellite, drift, in_the_open)
+            fit = self._with_manoeuvre(step, fit, jumps, satellite, states, in_the_open)
             step.note(fit.outliers(step.tests.outliers), FaultKind.DOPPLER, measured)
         if not has_consensus(satellite, abs(fit.residual) < tuning.false_lock_mps):
             return None
@@ -95,7 +98,7 @@ class RobustDoppler:
         # Where many Dopplers are off, those that fit are less to be trusted too.
         inflation = (1 + mean_misfit(residual_sigmas)) / independent_share(step.dt_s, tuning.doppler_time_s)
         rows = Rows(rows.jacobian, rows.innovation, fit.variance * inflation)
-        rows = (compressed_regular if self._drift_is_white else compressed)(rows, states)
+        rows = compressed(filter, rows, states)
         return DopplerFit(rows, satellite, residual_sigmas, drift_mps)
 
     def fit_velocity(
@@ -109,8 +112,7 @@ class RobustDoppler:
         if count_distinct(epoch.satellite) < len(epoch):
             order = np.lexsort((sigma_mps, np.isnan(epoch.doppler_hz), epoch.satellite))
             sigma_mps[order[~first_of_each(epoch.satellite[order])]] = np.nan
-        states = np.array([*filter.index(VELOCITY).tolist(), filter.index(CLOCKS).item(DRIFT)])
-        return self.fit(step, sigma_mps, states, lambda: motion.jumps(step.dt_s))
+        return self.fit(step, sigma_mps, filter.index(CLOCKS).item(DRIFT), lambda: motion.jumps(step.dt_s))
 
     def _with_manoeuvre(
         self,
@@ -118,7 +120,7 @@ class RobustDoppler:
         fit: RobustFit,
         jumps: Callable[[], np.ndarray],
         satellite: np.ndarray,
-        drift: int,
+        states: np.ndarray,
         in_the_open: bool,
     ) -> RobustFit:
         """A sudden manoeuvre would cost all Dopplers their weight. If setting the jumps free explains nearly
@@ -128,14 +130,18 @@ class RobustDoppler:
         if off < max(2, least_share * len(satellite)) or count_distinct(satellite) < fewest:
             return fit
         directions = jumps()
-        effects = tuning.manoeuvre_mps * rows.jacobian @ directions
-        free = reweight(rows, filter.predicted_covariance(rows) + effects @ effects.T, self._inflation)
+        effects = tuning.manoeuvre_mps * rows.jacobian @ directions[states]
+        free = reweight(
+            rows,
+            filter.predicted_covariance(widened(filter, rows, states)) + effects @ effects.T,
+            self._inflation,
+        )
         if not directions.size or _count_off(free) > min(_MOST_LEFT_OFF * len(satellite), off / 3):
             return fit
         sizes_mps = tuning.manoeuvre_mps * effects.T @ free.weight @ rows.innovation
         inflate(filter, directions * sizes_mps)
         largest = int(abs(sizes_mps).argmax())
-        kind = FaultKind.DRIFT_JUMP if directions[drift, largest] else FaultKind.DYNAMICS
+        kind = FaultKind.DRIFT_JUMP if directions[states[-1], largest] else FaultKind.DYNAMICS
         step.faults.append(Fault(kind, sizes_mps.item(largest)))
         return free
 

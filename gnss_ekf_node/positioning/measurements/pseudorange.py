@@ -31,7 +31,9 @@ def range_rows(
 ) -> Rows:
     """`residual_m` is P - P(x_0). H has the partials h, and gets those by position filled in."""
     position = filter.index(POSITION)
-    innovation_m = residual_m - H @ filter.mean - by_position @ (filter.mean[position] - site.position_ecef_m)
+    innovation_m = (
+        residual_m - H.dot(filter.mean) - by_position.dot(filter.mean[position] - site.position_ecef_m)
+    )
     H[:, position] = by_position
     return Rows(H, innovation_m, variance_m2)
 

@@ -34,6 +34,7 @@ _HEAD_START_M = 0.1  # half a wavelength, so that the first iteration does not y
 _SMALLEST_SLIP_M = 0.08  # under half a wavelength; a smaller misfit is left out, but is no slip
 _CHECKED_FROM_SATELLITES = 5  # four unknowns, so a fifth is the first check
 _RECORD_EPOCHS = 20
+_IONOSPHERE = slice(7, None)  # of the narrow rows' columns, after the two positions and the clock's step
 _LONGEST_REMODELLED_NS = 61 * SECOND_NS  # an orbit's polynomial holds this far outside its window
 
 
@@ -109,7 +110,7 @@ class Tdcp:
                 if abs(size_m := fit.residual.item(row)) > _SMALLEST_SLIP_M:
                     step.blame(FaultKind.CYCLE_SLIP, now.item(row), size_m)
             rows = rows.select(sound)
-        return compressed(rows, states)
+        return compressed(filter, rows, states)
 
     def _less_ionosphere(
         self, rows: Rows, states: np.ndarray, satellite: np.ndarray, dispersion: np.ndarray, dt_s: float
@@ -120,13 +121,14 @@ class Tdcp:
         """
         (H, change_m, variance_m2), rate_mps = rows, np.zeros(len(satellite))
         if len(upper := indices(satellite[1:] == satellite[:-1])):
-            lower, gain = upper + 1, -math.expm1(-dt_s / self._tuning.ionosphere_rate_time_s)
+            memory_s, precise_s = self._tuning.ionosphere_rate_times_s
+            lower, gain = upper + 1, -math.expm1(-dt_s / memory_s - (dt_s / precise_s) ** 2)
             delay_m = (change_m[upper] - change_m[lower]) / (dispersion[lower] - dispersion[upper])
             before_mps = self._ionosphere_mps[satellite[upper]]
             rate_mps[upper] = rate_mps[lower] = before_mps + gain * (delay_m / dt_s - before_mps)
-            H[np.concatenate([upper, lower])[:, None], states] = 0.0
+            H[upper, _IONOSPHERE] = H[lower, _IONOSPHERE] = 0.0
             change_m = change_m + dispersion * dt_s * rate_mps
-        change_m = change_m - H[:, states] @ self._filter.mean[states]
+        change_m = change_m - H[:, _IONOSPHERE].dot(self._filter.mean[states])
         return Rows(H, change_m - median(change_m), variance_m2), rate_mps
 
     def _differences(
@@ -146,15 +148,14 @@ class Tdcp:
         else:
             unbroken &= ~revised
         now = indices(unbroken & (signals.klobuchar == old_signals.klobuchar))
-        direction, old_direction = new.geometry.direction[now], old.geometry.direction[match[now]]
-        innovation_m = change_m[now] + direction @ (filter[POSITION] - new.geometry.site.position_ecef_m)
-        innovation_m -= old_direction @ (filter[PREVIOUS_POSITION] - old.geometry.site.position_ecef_m)
-        H = np.zeros((len(now), len(filter)))
-        H[:, filter.index(POSITION)] = -direction
-        H[:, filter.index(PREVIOUS_POSITION)] = old_direction
-        H[:, filter.index(_CLOCK_STEP)] = 1.0
-        states, shape, sizes_m = new.ionosphere
-        H[:, states] = (old.ionosphere.shape[match[now]] - shape[now]) * sizes_m
+        then = match[now]
+        direction, old_direction = new.geometry.direction.take(now, 0), old.geometry.direction.take(then, 0)
+        innovation_m = change_m[now] + direction.dot(filter[POSITION] - new.geometry.site.position_ecef_m)
+        innovation_m -= old_direction.dot(filter[PREVIOUS_POSITION] - old.geometry.site.position_ecef_m)
+        shape_change = old.ionosphere.shape.take(then, 0) - new.ionosphere.shape.take(now, 0)
+        H = np.concatenate(
+            [-direction, old_direction, np.ones((len(now), 1)), shape_change * new.ionosphere.sizes_m], axis=1
+        )
         return now, Rows(H, innovation_m, variance_m2[now])
 
 

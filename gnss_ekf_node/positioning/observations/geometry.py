@@ -34,8 +34,8 @@ _LINEAR_M = 20.0  # this far from its site, a range is still linear to 0.01 mm
 def line_of_sight(satellite_ecef_m: np.ndarray, receiver_ecef_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Ranges (n,), with the Earth's rotation, and unit vectors (n, 3) from the receiver to the satellites."""
     offset_m = satellite_ecef_m - receiver_ecef_m
-    distance_m = np.sqrt(offset_m**2 @ _SUM_XYZ)
-    return distance_m + satellite_ecef_m @ (_SAGNAC @ receiver_ecef_m), offset_m / distance_m[:, None]
+    distance_m = np.sqrt((offset_m**2).dot(_SUM_XYZ))
+    return distance_m + satellite_ecef_m.dot(_SAGNAC.dot(receiver_ecef_m)), offset_m / distance_m[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Geometry:
     @staticmethod
     def in_vacuum(signals: Signals, site: Site) -> Geometry:
         range_m, direction = line_of_sight(signals.satellites.position_ecef_m, site.position_ecef_m)
-        enu = direction @ site.rot_enu_from_ecef.T
+        enu = direction.dot(site.rot_enu_from_ecef.T)
         angles_rad = np.arctan2(enu[:, 0], enu[:, 1]), np.arcsin(np.minimum(enu[:, 2], 1.0))
         none, dispersion = np.zeros(len(range_m)), (L1_HZ / signals.epoch.frequency_hz) ** 2
         return Geometry(signals, site, range_m, direction, enu, *angles_rad, none, none, dispersion)
@@ -117,10 +117,10 @@ class Geometry:
         """
         satellites = self.signals.satellites
         relative_mps = satellites.velocity_ecef_mps - velocity_ecef_mps
-        radial_mps = (relative_mps * self.direction) @ _SUM_XYZ
+        radial_mps = (relative_mps * self.direction).dot(_SUM_XYZ)
         turn_ps = (relative_mps - radial_mps[:, None] * self.direction) / self.range_m[:, None]
-        rotation_mps = satellites.velocity_ecef_mps @ (_SAGNAC @ self.site.position_ecef_m)
-        rotation_mps += satellites.position_ecef_m @ (_SAGNAC @ velocity_ecef_mps)
+        rotation_mps = satellites.velocity_ecef_mps.dot(_SAGNAC.dot(self.site.position_ecef_m))
+        rotation_mps += satellites.position_ecef_m.dot(_SAGNAC.dot(velocity_ecef_mps))
         # A receding satellite's signal left it ever earlier, which slows the rate by a few mm/s.
         radial_mps *= 1 - radial_mps / SPEED_OF_LIGHT_MPS
         rate_mps = radial_mps + rotation_mps - satellites.clock_rate_mps + self._atmosphere_rate_mps(turn_ps)
@@ -132,7 +132,7 @@ class Geometry:
         # Each delay goes as the secant of the ray's angle to a thin shell, 1 / sqrt(sine^2 + curvature).
         by_sine_m = self.ionosphere_m / (sine**2 + _IONOSPHERE_CURVATURE)
         by_sine_m -= self.troposphere_m / (sine**2 + TROPOSPHERE_CURVATURE)
-        return by_sine_m * sine * (turn_ps @ self.site.rot_enu_from_ecef[2])
+        return by_sine_m * sine * turn_ps.dot(self.site.rot_enu_from_ecef[2])
 
 
 class Observations:

@@ -123,10 +123,11 @@ class NavigationData:
         self._channel[epoch.satellite[rows]] = frequency_channel(epoch)[rows]
 
     def signals(
-        self, epoch: Epoch, wanted: np.ndarray | bool = True, orbits_ns: int | None = None
+        self, epoch: Epoch, healthy: np.ndarray | None = None, orbits_ns: int | None = None
     ) -> Signals:
-        """Those `wanted` rows that are healthy and have an orbit, each once. Impossible values become NaN.
+        """The rows that are healthy and have an orbit, each once. Impossible values become NaN.
 
+        A caller who has the table's `usable_signals` may give that mask, or a part of it, as `healthy`.
         With `orbits_ns`, the orbits are those that serve at that time, as a base needs its rover's.
         """
         orbits_ns = orbits_ns or epoch.time_ns
@@ -140,7 +141,7 @@ class NavigationData:
         low_m, high_m = _PSEUDORANGE_LIMITS_M
         usable = (epoch.pseudorange_m > low_m) & (epoch.pseudorange_m < high_m)
         usable &= abs(frequency_hz - _L_BAND_HZ) < _L_BAND_REACH_HZ
-        usable &= wanted & self.table.usable_signals(satellite, code, orbits_ns)
+        usable &= self.table.usable_signals(satellite, code, orbits_ns) if healthy is None else healthy
         rows, satellite, code = _in_order(satellite.tobytes(), code.tobytes(), usable.tobytes())
         pseudorange_m = epoch.pseudorange_m[rows]
         tidy = Epoch(

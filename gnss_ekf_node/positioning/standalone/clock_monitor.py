@@ -28,7 +28,7 @@ class ClockMonitor:
         tuning, free_m2 = self._tuning, self._tuning.free_clock_m**2
         weight = np.add.reduce(fit.weight)
         variance_m2 = 1 / float(np.add.reduce(weight))
-        size_m = centre_m + float(weight @ fit.rows.innovation) * variance_m2
+        size_m = centre_m + float(weight.dot(fit.rows.innovation)) * variance_m2
         self.steering_psd_m2ps *= math.exp(-dt_s / tuning.steering_memory_s)
         if size_m**2 < normal_threshold(false_alarm_probability) ** 2 * (variance_m2 - free_m2):
             return 0.0

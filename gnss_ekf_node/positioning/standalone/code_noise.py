@@ -47,11 +47,11 @@ class CodeNoise:
         return Weighting(step.geometry, weighting, reference_dbhz)
 
     def bias_and_sigma_m(
-        self, weighting: Weighting, satellite: np.ndarray, zenith_sigma_m: float
+        self, factor: np.ndarray, satellite: np.ndarray, zenith_sigma_m: float
     ) -> tuple[np.ndarray, np.ndarray]:
         tuning, clear_m = self._tuning, zenith_sigma_m * self._factor.scale
         hint = np.sqrt(1 + tuning.doppler_hint * self._doppler_misfit[satellite])
-        sigma_m = clear_m * hint * weighting.factor(tuning.code_decade_db)
+        sigma_m = clear_m * hint * factor
         share = tuning.nlos_bias * min(1.0, self._nlos_fraction / tuning.nlos_fraction)
         return share * np.maximum(sigma_m - 2 * clear_m, 0.0), sigma_m
 

@@ -35,6 +35,7 @@ class Ionosphere:
     def __init__(self, filter: Filter, tuning: StandaloneTuning) -> None:
         self._filter, self._tuning = filter, tuning
         self.shape = np.zeros((0, 3))  # each signal's delay for a metre of I, I_e and I_n
+        self.sizes_m = np.zeros(3)  # of the three states
         self._usual_m = np.zeros(3)  # m, m' and r
         self._gains = np.ones(3)  # the factors on those
         self._components = np.ones(5)  # on their variances as last measured, and on multipath's and noise's
@@ -43,17 +44,12 @@ class Ionosphere:
         filter.add(IONOSPHERE, np.zeros(3), 1.0)
 
     @property
-    def sizes_m(self) -> np.ndarray:
-        """Of the three states."""
-        return (self._usual_m * self._gains)[_OF_STATE]
-
-    @property
     def ray_m(self) -> np.ndarray:
         """Each signal's partial by I_ray."""
         return self._usual_m.item(2) * self._gains.item(2) * self.shape[:, 0]
 
     def transition(self, dt_s: float) -> Transition:
-        return gauss_markov(self._filter, IONOSPHERE, 1.0, dt_s / self._tuning.atmosphere_time_s)
+        return gauss_markov(self._filter, IONOSPHERE, 1.0, dt_s / self._tuning.ionosphere_time_s)
 
     def follow(self, geometry: Geometry) -> None:
         """Take an epoch's geometry."""
@@ -62,9 +58,10 @@ class Ionosphere:
         self.shape = np.array(
             [slant, slope * np.sin(geometry.azimuth_rad), slope * np.cos(geometry.azimuth_rad)]
         ).T
-        vertical_m = float(geometry.ionosphere_m @ (1 / slant)) / len(geometry)
-        usual_m = tuning.error_state_gain * (tuning.ionosphere_floor_m + tuning.ionosphere_share * vertical_m)
+        vertical_m = float(geometry.ionosphere_m.dot(1 / slant)) / len(slant)
+        usual_m = tuning.ionosphere_floor_m + tuning.ionosphere_share * vertical_m
         self._usual_m = np.array([usual_m, usual_m, tuning.ionosphere_roughness * usual_m])
+        self.sizes_m = usual_m * self._gains[_OF_STATE]
 
     def measure(
         self,
@@ -106,8 +103,9 @@ class Ionosphere:
         self._log_gains += share * (np.log(self._components[:3]) / 2 - self._log_gains)
         wanted, before = np.maximum(np.exp(self._log_gains), 1.0), self._gains
         # A rise costs the filter some of what it has learnt, so it is taken in few steps. A fall is slow.
-        fallen = wanted.clip(before * math.exp(-dt_s / tuning.atmosphere_time_s), before)
+        fallen = wanted.clip(before * math.exp(-dt_s / tuning.ionosphere_time_s), before)
         self._gains = np.where(wanted > tuning.ionosphere_step * before, wanted, fallen)
+        self.sizes_m = overhead_m * self._gains[_OF_STATE]
         if np.count_nonzero(self._gains > before):
             self._grow(np.minimum(before, self._gains), geometry)
 

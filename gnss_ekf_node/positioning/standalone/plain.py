@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...estimation.clock import CLOCK
+from ...estimation.woodbury import widened
 from ..measurements.doppler import doppler_rows
 from ..observations.geometry import Observations
 from ..solution import FaultKind, Solution
@@ -28,9 +29,12 @@ class PlainEstimator:
             return states.solution(step), 1.0
         weighting = Weighting(geometry, config.weighting)
         sigma_mps = config.range_rate_sigma_mps * weighting.factor(tuning.doppler_decade_db)
-        measured, rows = doppler_rows(filter, geometry, sigma_mps, filter.index(CLOCK).item(1))
+        measured, rows, rates = doppler_rows(
+            filter, geometry, sigma_mps, filter.index(CLOCK).item(1), with_position=True
+        )
         has_dopplers = config.use_doppler and len(measured) > 0
         if has_dopplers:
+            rows = widened(filter, rows, rates)
             findings = states.update(step, rows, test, FaultKind.DRIFT_JUMP, manoeuvres=True)
             step.note(findings, FaultKind.DOPPLER, measured)
 

@@ -8,7 +8,6 @@ from ...arrays import count_distinct, largest_cluster, median
 from ...estimation.clock import CLOCK
 from ...estimation.filter import Rows, Transition
 from ...estimation.motion import POSITION
-from ...estimation.motion.base import motion_states
 from ...estimation.processes import clone
 from ...estimation.robust import RobustFit, cauchy, has_consensus, reweight
 from ..displacement import Displacement
@@ -22,11 +21,10 @@ from ..solution import Fault, FaultKind, Solution
 from ..stochastic.covariance_floor import published_covariance
 from ..stochastic.time_correlation import independent_share, multipath_time_s
 from ..stochastic.variance_factor import mean_misfit
-from ..stochastic.weighting import Weighting
 from .clock_monitor import ClockMonitor
 from .code_noise import CodeNoise
 from .ionosphere import IONOSPHERE
-from .range_errors import RangeErrors
+from .range_errors import LOWER_BAND_DISPERSION, RangeErrors
 from .receiver_states import ReceiverStates, agreement
 from .snapshot import FEWEST_SATELLITES
 
@@ -57,11 +55,12 @@ class RobustEstimator:
         if len(step.geometry):
             self._range_errors.ionosphere.follow(step.geometry)
             weighting = self._noise.weighting(step, states.config.weighting)
-            has_dopplers = self._update_dopplers(step, weighting)
-            has_carriers = self._update_carriers(step, weighting, test_manoeuvres=not has_dopplers)
+            factor = weighting.factor(self._tuning.code_decade_db)
+            has_dopplers = self._update_dopplers(step, weighting.factor(self._tuning.doppler_decade_db))
+            has_carriers = self._update_carriers(step, factor, test_manoeuvres=not has_dopplers)
             stopped = bool(self._zupt and step.dt_s and self._zupt.update(step.dt_s))
             speed_mps, before_m = 0.0 if stopped else states.motion.speed_mps, self._filter[POSITION]
-            agreeing = self._update_codes(step, weighting, speed_mps, not (has_dopplers or has_carriers))
+            agreeing = self._update_codes(step, factor, speed_mps, not (has_dopplers or has_carriers))
             self._limit_slew(step, before_m, speed_mps, is_tracked=has_carriers or stopped)
         elif self._tdcp:
             self._tdcp.forget()
@@ -78,21 +77,21 @@ class RobustEstimator:
         return Displacement.of(vector_m, H @ filter.covariance @ H.T, self._dt_s)
 
     def _transitions(self, dt_s: float) -> list[Transition]:
-        transitions = self._range_errors.transitions(dt_s, self.states.motion.speed_mps)
+        transitions = self._range_errors.transitions(dt_s)
         if self._zupt:
             transitions.append(clone(self._filter, PREVIOUS_POSITION, POSITION))
         if self._tdcp:
             transitions.append(self._tdcp.transition(dt_s))
         return transitions
 
-    def _update_dopplers(self, step: Step, weighting: Weighting) -> bool:
+    def _update_dopplers(self, step: Step, factor: np.ndarray) -> bool:
         states, filter = self.states, self._filter
         if not states.config.use_doppler:
             return False
         fit = self._doppler.fit(
             step,
-            states.config.range_rate_sigma_mps * weighting.factor(self._tuning.doppler_decade_db),
-            np.concatenate([motion_states(filter), filter.index(CLOCK)[1:]]),
+            states.config.range_rate_sigma_mps * factor,
+            filter.index(CLOCK).item(1),
             partial(states.jumps, step, FaultKind.DRIFT_JUMP, manoeuvres=True),
             in_the_open=self._noise.misfit < 1.0,
         )
@@ -102,11 +101,11 @@ class RobustEstimator:
         self._noise.learn_from_dopplers(fit, step.dt_s, states.motion.speed_mps)
         return True
 
-    def _update_carriers(self, step: Step, weighting: Weighting, test_manoeuvres: bool) -> bool:
+    def _update_carriers(self, step: Step, factor: np.ndarray, test_manoeuvres: bool) -> bool:
         tuning, ionosphere = self._tuning, self._range_errors.ionosphere
         rows = self._tdcp and self._tdcp.rows(
             step,
-            tuning.tdcp_sigma_m * weighting.factor(tuning.code_decade_db),
+            tuning.tdcp_sigma_m * factor,
             IonosphereStates(self._filter.index(IONOSPHERE), ionosphere.shape, ionosphere.sizes_m),
         )
         if not rows:
@@ -114,16 +113,12 @@ class RobustEstimator:
         self.states.update(step, rows, step.tests.jumps if test_manoeuvres else None, None, manoeuvres=True)
         return True
 
-    def _update_codes(
-        self, step: Step, weighting: Weighting, speed_mps: float, test_manoeuvres: bool
-    ) -> float:
+    def _update_codes(self, step: Step, factor: np.ndarray, speed_mps: float, test_manoeuvres: bool) -> float:
         """Returns the share of the weight that agrees."""
         states, tuning, geometry = self.states, self._tuning, step.geometry
         satellite = geometry.signals.epoch.satellite
-        nlos_m, sigma_m = self._noise.bias_and_sigma_m(
-            weighting, satellite, states.config.pseudorange_sigma_m
-        )
-        variance_m2 = sigma_m**2
+        nlos_m, sigma_m = self._noise.bias_and_sigma_m(factor, satellite, states.config.pseudorange_sigma_m)
+        variance_m2 = sigma_m**2 + tuning.between_bands_m**2 * (geometry.dispersion > LOWER_BAND_DISPERSION)
         H = self._range_errors.partials(geometry, states.group, sigma_m)
         rows = states.pseudorange_rows(geometry, variance_m2, H)
         fit, centre_m = self._fit_codes(step, Rows(rows.jacobian, rows.innovation - nlos_m, variance_m2))
@@ -193,8 +188,7 @@ class RobustEstimator:
         if self.states.config.weighting == "elevation" or not self._noise.has_cn0:
             misfit *= tuning.blind_gain
         position_m2 = published_covariance(position_m2, self._floor_m, 1 + self._misfit_gain * misfit)
-        if (
-            satellites := count_distinct(step.geometry.signals.epoch.satellite[step.used])
-        ) < FEWEST_SATELLITES:
+        satellites = count_distinct(step.geometry.signals.epoch.satellite[step.used])
+        if satellites < FEWEST_SATELLITES:
             position_m2 *= 1 + tuning.unchecked_gain * (FEWEST_SATELLITES - satellites)
         return LocalMotion(site, velocity_mps, position_m2, velocity_m2ps2 * tuning.velocity_gain)

@@ -56,17 +56,17 @@ class StandaloneTuning(Tuning):
         0.1, "", CITY_FIT, "share of a Doppler's misfit that widens its code's variance")
     doppler_hint_s: float = tuned(3.0, "s", CITY_FIT, "memory of that misfit")
     doppler_hint_above_mps: float = tuned(1.0, "m/s", PHYSICS, "slower, a reflection's Doppler is not off")
-    known_delay_m: float = tuned(0.2, "m", OPEN_FIT, "a lower band's code bias, beyond the broadcast delay")
+    between_bands_m: float = tuned(1.0, "m", OPEN_FIT, "noise that a lower band's code has on top")
+    least_own_m: float = tuned(0.5, "m", OPEN_FIT, "a lower band's lasting error gets a state from this size")
     unknown_delay_m: tuple[float, ...] = tuned(
-        (1.5, 1.5, 3.0, 8.0, 1.5), "m", OPEN_FIT, "one that is not broadcast (L5, B2a), for G R E C J")
+        (1.5, 1.5, 3.0, 8.0, 1.5), "m", OPEN_FIT, "a group delay that is not broadcast, for G R E C J")
     code_times_s: tuple[float, float] = tuned(
         (1.0, 8.0), "s", CITY_FIT, "correlation time of the code's noise, on the move and at rest")
     fresh_start_s: float = tuned(10.0, "s", CHOSEN, "after this gap there is no prediction to test against")
     fresh_start_gain: float = tuned(3.0, "", CITY_FIT, "such an epoch's variance over its misfit")
 
     # Gauss-Markov states.
-    error_state_gain: float = tuned(1.0, "", CHOSEN, "factor on the size of all Gauss-Markov errors")
-    atmosphere_time_s: float = tuned(7200.0, "s", PHYSICS, "correlation time of the atmosphere's states")
+    ionosphere_time_s: float = tuned(7200.0, "s", PHYSICS, "correlation time of the ionosphere's states")
     ionosphere_floor_m: float = tuned(0.35, "m", OPEN_FIT, "what the broadcast model misses overhead")
     ionosphere_share: float = tuned(0.22, "", OPEN_FIT, "and the share of its own delay that it misses")
     ionosphere_slope_per_rad: float = tuned(5.7, "1/rad", OPEN_FIT, "as much again 1100 km away")
@@ -76,13 +76,11 @@ class StandaloneTuning(Tuning):
     ionosphere_memory_s: float = tuned(120.0, "s", CHOSEN, "memory of the measured sizes")
     ionosphere_largest_share: float = tuned(0.5, "", CHOSEN, "the most that one epoch's rough sizes count")
     ionosphere_step: float = tuned(1.25, "", CHOSEN, "the states grow once they measure this much larger")
-    troposphere_m: float = tuned(0.15, "m", PHYSICS, "what the standard atmosphere misses at the zenith")
     orbit_time_s: float = tuned(3600.0, "s", PHYSICS, "correlation time of orbit and clock errors")
     orbit_margin: float = tuned(1.8, "", OPEN_FIT, "factor on a system's usual range error")
     antenna_m: float = tuned(0.3, "m", OPEN_FIT, "the antennas' code delay in one direction")
     multipath_share: float = tuned(0.5, "", CITY_FIT, "share of a code's σ that is lasting multipath")
     multipath_time_s: float = tuned(200.0, "s", CITY_FIT, "its correlation time")
-    multipath_length_m: float = tuned(500.0, "m", CITY_FIT, "and its correlation length")
     forget_s: float = tuned(60.0, "s", CHOSEN, "a satellite that is gone for longer loses its state")
 
     # The clock.

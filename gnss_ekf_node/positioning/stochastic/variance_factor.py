@@ -61,4 +61,4 @@ def median_misfit(residual_sigmas: np.ndarray, fitted: int = 0) -> float:
 def mean_misfit(residual_sigmas: np.ndarray) -> float:
     """By the mean square, clipped so that one wild value does not decide it."""
     clipped = np.minimum(abs(residual_sigmas), _CLIP_SIGMAS)
-    return float(clipped @ clipped) / len(clipped)
+    return float(clipped.dot(clipped)) / len(clipped)
