@@ -307,10 +307,19 @@ def test_a_cold_start_says_that_ephemerides_are_coming_and_asks_for_nothing_that
     bench, said = Bench(), set()
     for message in islice(timed_messages([data / "ubx-coldstart" / "rover.ubx"], driver="raw"), 60):
         bench.play([message])
-        if bench.pipeline.solution is None and bench.pipeline.receivers[RAW.topic].sends_navigation:
+        if bench.pipeline.solution is None and bench.pipeline.receivers[RAW.topic].sends_measurements:
             said |= {report.message for report in bench.reports().values()}
     assert any("no fix yet: ephemerides are coming in" in text for text in said)
     assert not [text for text in said if "switch on" in text]
+
+
+def test_navigation_messages_are_asked_for_only_once_they_are_overdue():
+    bench, messages = Bench(), epoch_messages(epochs_of(quiet_drive(40)))
+    bench.play(messages[:30], step_s=1.0)
+    assert not [report for report in bench.reports().values() if "switch on" in report.message]
+    assert_report(bench.reports()["solution"], Level.WARN, "lack a healthy ephemeris")
+    bench.play(messages[30:], step_s=1.0)
+    assert_report(bench.reports()["ephemerides"], Level.WARN, "switch on the receiver's navigation messages")
 
 
 def test_empty_measurements_and_a_pulled_cable_ask_for_no_setting():

@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 _SUPPLY = "set navigation_files, or publish an RTCM stream with ephemerides on rtcm"
 _RAW_MESSAGES = "switch on the receiver's raw measurements (UBX RXM-RAWX, SBF MeasEpoch, RANGE or RTCM MSM)"
 _COMING_IN = "ephemerides are coming in, which takes about 30 s under an open sky"
+_EPHEMERIS_PERIOD_S = 35.0  # a receiver that sends whole ephemerides may do so only every 30 s
 # Of the ROS clock less UTC, on a host that is synchronised: the delay of the receiver and its line.
 _SYNCHRONISED_S = -0.02, 1.0
 _STREAM_MEMORY_S = 120.0  # twice the longest usual gap between corrections
@@ -152,9 +153,8 @@ class Diagnosis:
             return Report(Level.WARN if has_position else Level.ERROR, text, values)
         if lacking == 0 or (has_position and 2 * lacking <= tracked):
             return Report(Level.OK, f"{tracked - lacking} of {tracked} satellites have an ephemeris", values)
-        return Report(
-            Level.WARN, f"{lacking} of {tracked} satellites lack an ephemeris: {_remedy(rover)}", values
-        )
+        remedy = _remedy(rover, self.now_s)
+        return Report(Level.WARN, f"{lacking} of {tracked} satellites lack an ephemeris: {remedy}", values)
 
     def _solution(self) -> Report:
         solution, health = self.pipeline.solution, self.pipeline.navigator.health
@@ -169,6 +169,9 @@ class Diagnosis:
         lacking = health.satellites_without_ephemeris
         if solution is None and 2 * lacking > health.satellites_tracked and self._is_cold_start():
             return Report(Level.WARN, f"no fix yet: {_COMING_IN}", values)
+        if solution is None and health.refusal and health.refusal.reason is Reason.NO_EPHEMERIDES:
+            text = f"no fix: {lacking} satellites lack a healthy ephemeris, see ephemerides"
+            return Report(Level.WARN, text, values)
         if solution is None:
             return Report(Level.WARN, f"no fix: {health.reason or 'the filter starts anew'}", values)
         if solution.status == Status.COASTING:
@@ -312,11 +315,13 @@ def _decoder_counts(sources: list[Source]) -> dict[str, int]:
     }
 
 
-def _remedy(rover: Source | None) -> str:
+def _remedy(rover: Source | None, now_s: float) -> str:
     driver = rover.driver if rover else None
     if rover and rover.sends_navigation:
         return _COMING_IN
     if driver and not driver.sends_ephemerides:
         return f"{driver.name} sends none, so {_SUPPLY}"
+    if rover and not driver and now_s - (rover.epochs.first_s or 0.0) < _EPHEMERIS_PERIOD_S:
+        return f"waiting for the receiver's, which take about 30 s. For a sooner fix, {_SUPPLY}"
     switch_on = driver.switch_on if driver else "switch on the receiver's navigation messages"
     return f"the satellites send them within a minute. If none come, {switch_on}; or {_SUPPLY}"

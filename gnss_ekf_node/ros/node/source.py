@@ -22,10 +22,13 @@ class Pulse:
 
     def __init__(self) -> None:
         self.count = 0
+        self.first_s: float | None = None
         self._times_s: deque[float] = deque(maxlen=32)
 
     def beat(self, now_s: float) -> None:
         self.count += 1
+        if self.first_s is None:
+            self.first_s = now_s
         self._times_s.append(now_s)
 
     def age_s(self, now_s: float) -> float | None:
