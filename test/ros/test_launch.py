@@ -122,3 +122,21 @@ def test_the_fusion_launch_file_follows_the_fix_with_no_transform_from_the_robot
     moved_enu_m = fixes[str(start.header.stamp)].offset_enu_m(fixes[str(end.header.stamp)].position_ecef_m)
     moved_m = xyz(end.pose.pose.position) - xyz(start.pose.pose.position)
     assert np.linalg.norm(moved_m) > 30 and moved_m[:2] == pytest.approx(moved_enu_m[:2], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("heading", "message", "takers"),
+    [("imu", "off: /wheels has no publisher", 0), ("gnss", "no message arrives on /base/odom", 1)],
+)
+def test_only_with_no_absolute_yaw_does_the_node_get_the_wheels_and_ekf_map_its_heading(
+    launch, heading, message, takers
+):
+    from nav_msgs.msg import Odometry
+
+    if not is_installed("robot_localization"):
+        pytest.skip("robot_localization is not installed")
+    node = launch("robot_localization.launch.py", f"heading:={heading}", "wheels:=base/odom")
+    wheels = node.listener.create_publisher(Odometry, "base/odom", 10)
+    node.wait_until(lambda: wheels.get_subscription_count() == 2 + takers)
+    node.status("heading", message)
+    node.wait_until(lambda: node.listener.count_subscribers("gnss/heading") == takers)
