@@ -153,7 +153,7 @@
     # The antenna's frame.
     frame_id: "gnss"
 
-    # The antenna's place in base_link: [forward, left, up]. Unit: m.
+    # The antenna's place in base_link: [forward, left, up]. For the heading and tf. Unit: m.
     antenna_offset: [0.0, 0.0, 0.0]
 
     # Publish the transform from base_link to frame_id, from antenna_offset.

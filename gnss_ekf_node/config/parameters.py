@@ -173,8 +173,8 @@ class Config:
 
     frame_id: str = declare("gnss", "The antenna's frame.", "Output", check=_frame)
     antenna_offset: tuple[float, ...] = declare(
-        (0.0, 0.0, 0.0), "The antenna's place in base_link: [forward, left, up].", "Output", unit="m",
-        item=float, check=_on_robot)
+        (0.0, 0.0, 0.0), "The antenna's place in base_link: [forward, left, up]. For the heading and tf.",
+        "Output", unit="m", item=float, check=_on_robot)
     publish_antenna_tf: bool = declare(
         False, "Publish the transform from base_link to frame_id, from antenna_offset.", "Output")
     stamp_source: str = declare(
