@@ -29,9 +29,12 @@ def week_tow(time_ns: int) -> tuple[int, float]:
 
 
 def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0) -> int:
-    """Count a calendar date in its own time scale: no leap seconds are added."""
-    days = (datetime(year, month, day) - _ORIGIN).days
-    return days * DAY_NS + (hour * 3600 + minute * 60) * SECOND_NS + round(second * SECOND_NS)
+    """Count a calendar date in its own time scale: no leap seconds are added. Raises ValueError."""
+    try:
+        days = (datetime(year, month, day) - _ORIGIN).days
+        return days * DAY_NS + (hour * 3600 + minute * 60) * SECOND_NS + round(second * SECOND_NS)
+    except OverflowError:  # a damaged text can hold a number of any size
+        raise ValueError("not a date") from None
 
 
 def to_calendar(time_ns: int) -> datetime:
