@@ -28,6 +28,11 @@ def indices(mask: np.ndarray) -> np.ndarray:
     return mask.nonzero()[0]
 
 
+def among(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """A mask of the values that are one of the others."""
+    return (values[:, None] == others).any(axis=1)
+
+
 def first_of_each(sorted_keys: np.ndarray) -> np.ndarray:
     """A mask of the rows whose key differs from the one before."""
     first = np.empty(len(sorted_keys), bool)

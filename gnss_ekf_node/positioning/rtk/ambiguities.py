@@ -11,7 +11,7 @@ grow.
 
 import numpy as np
 
-from ...arrays import distinct, first_of_each, indices
+from ...arrays import among, distinct, first_of_each, indices
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.processes import inflate, random_walk
 from .differences import Differences
@@ -56,7 +56,7 @@ class Ambiguities:
     def drop(self, key: np.ndarray) -> None:
         """The ambiguity reset. It costs the other ambiguities nothing."""
         if len(key):
-            gone = np.isin(self.table["key"], key)
+            gone = among(self.table["key"], key)
             self._filter.remove(AMBIGUITY, self.table["key"][gone & ~self.table["held"]])
             self.table = self.table[~gone]
 
@@ -97,7 +97,7 @@ class Ambiguities:
         H[:, filter.index(AMBIGUITY, key)] = design
         self._constrain(H, integers)
         group = group_of(key)
-        pivots = indices(first_of_each(group) & ~np.isin(group, self.held_groups))
+        pivots = indices(first_of_each(group) & ~among(group, self.held_groups))
         if len(pivots):
             inflate(filter, _PIVOT_SIGMA_CYCLES * self._common_shifts(differences, group[pivots]))
             H = np.eye(len(filter))[filter.index(AMBIGUITY, key[pivots])]
@@ -120,7 +120,7 @@ class Ambiguities:
         filter = self._filter
         variance_m2 = filter.covariance.diagonal()[filter.index(CHANNEL_BIAS)]
         vague = filter.keys(CHANNEL_BIAS)[variance_m2 > _KNOWN_CHANNEL_BIAS_M**2]
-        return (group_of(key)[:, None] == vague).any(axis=1)
+        return among(group_of(key), vague)
 
     def _constrain(self, H: np.ndarray, integers: np.ndarray) -> None:
         self._filter.update(Rows(H, integers - H @ self._filter.mean, np.full(len(H), _HOLD_SIGMA_CYCLES**2)))

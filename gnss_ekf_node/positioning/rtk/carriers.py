@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ...arrays import indices, median
+from ...arrays import among, indices, median
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION
 from ...estimation.processes import inflate, white_noise
@@ -55,6 +55,7 @@ class Carriers:
             filter, "multipath", tuning.carrier_forget_s, tuning.multipath_window_s
         )
         self._covered = [noise.multipath.scale, noise.ionosphere.scale]  # as the covariance holds them
+        self._unlearnt_s = 0.0
         self.tracked = np.zeros(0, int)  # the rows of this epoch's differences that have an ambiguity
 
     def transitions(self, dt_s: float) -> list[Transition]:
@@ -99,10 +100,13 @@ class Carriers:
         step.faults += [Fault(FaultKind.DYNAMICS, size) for size in findings.jump_sizes.values()]
         step.used[tracked] = True
         if differences.age_s.min() <= tuning.oldest_fixed_s:
-            self._learn_white(
-                rows, rows.innovation - rows.jacobian @ (filter.mean - before), white_m2, findings, step.dt_s
-            )
-            self._learn_lasting(differences, step.dt_s)
+            self._observe(step.dt_s)
+            self._unlearnt_s += step.dt_s
+            if not step.dt_s or self._unlearnt_s >= tuning.learning_interval_s:
+                dt_s, self._unlearnt_s = self._unlearnt_s, 0.0
+                residual_m = rows.innovation - rows.jacobian @ (filter.mean - before)
+                self._learn_white(rows, residual_m, white_m2, findings, dt_s)
+                self._learn_lasting(differences, dt_s)
         self._reset_slipped(step, differences, findings, suspect)
 
     def lasting_roots(self, differences: Differences) -> tuple[np.ndarray, np.ndarray]:
@@ -230,7 +234,6 @@ class Carriers:
 
     def _learn_lasting(self, differences: Differences, dt_s: float) -> None:
         tuning, noise, multipath = self._tuning, self.noise, self._multipath
-        self._observe(dt_s)
         own = self._own_scales
         misfits = multipath.misfits(noise.multipath.scale * own, tuning.own_prior) / tuning.own_evidence
         gain = min(dt_s / tuning.noise_memory_s, tuning.largest_learning_gain)
@@ -267,7 +270,7 @@ class Carriers:
                 inflate(filter, np.hstack([multipath, ambiguity]))
             # Where the geometry-free test could not tell which carrier slipped, this one may have.
             satellite = differences.geometry.signals.epoch.satellite[tracked]
-            suspect = suspect & ~np.isin(satellite, satellite[found[is_slip]])
+            suspect = suspect & ~among(satellite, satellite[found[is_slip]])
             gone[found[is_slip]] = True
             dissenting[found[is_slip & (abs(cycles - cycles.round()) > _NOT_WHOLE_CYCLES)]] = True
         # If so many held carriers are off by what is no whole cycle, it is likelier that the fix is wrong.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...arrays import among
 from ...estimation.filter import Filter
 from ...gnss.gps_time import SECOND_NS
 from .ambiguities import AMBIGUITY
@@ -74,7 +75,7 @@ class Fixer:
             roots = [*self._carriers.lasting_roots(differences), self._carriers.position_root()]
         return Floats(
             key,
-            (group_of(key)[:, None] == ambiguities.held_groups).any(axis=1),
+            among(group_of(key), ambiguities.held_groups),
             np.where(ambiguities.lacks_channel_bias(key), differences.channel[rows], np.nan),
             held_key,
             filter.mean[states],

@@ -83,11 +83,7 @@ class Redundancy(NamedTuple):
     @staticmethod
     def of(key: np.ndarray) -> Redundancy:
         """`key` is in ascending order, and has each pair once."""
-        group = group_of(key)
-        follows = indices(group[1:] == group[:-1])
-        satellites = set(satellite_of(np.append(key[follows], key[follows + 1])).tolist())
-        systems = {satellite // SATELLITES_PER_SYSTEM for satellite in satellites}
-        return Redundancy(len(follows), len(satellites) - len(systems))
+        return _redundancy(key.astype(np.int64, copy=False).tobytes())
 
     @property
     def gives_position(self) -> bool:
@@ -100,3 +96,13 @@ class Redundancy(NamedTuple):
     @property
     def is_ample(self) -> bool:
         return self.directions >= 8 and self.integers >= 16
+
+
+@lru_cache(maxsize=16)
+def _redundancy(keys: bytes) -> Redundancy:
+    key = np.frombuffer(keys, np.int64)
+    group = group_of(key)
+    follows = indices(group[1:] == group[:-1])
+    satellites = set(satellite_of(np.append(key[follows], key[follows + 1])).tolist())
+    systems = {satellite // SATELLITES_PER_SYSTEM for satellite in satellites}
+    return Redundancy(len(follows), len(satellites) - len(systems))

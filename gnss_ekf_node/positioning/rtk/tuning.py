@@ -60,6 +60,8 @@ class RtkTuning(Tuning):
     own_evidence: float = tuned(1.5, "", CHOSEN, "misfit above which that factor grows")
     largest_own_scale: float = tuned(5.0, "", CHOSEN, "limit of that factor")
     largest_learning_gain: float = tuned(0.3, "", CHOSEN, "weight of one epoch in a variance factor, at most")
+    learning_interval_s: float = tuned(
+        0.65, "s", CHOSEN, "the factors are learnt no oftener; out of step with a base, to meet every age")
     aging_psd_m2ps: float = tuned(
         0.003**2, "m²/s", RTK_FIT, "walk of a satellite's clock while a correction ages")
     aging_mps: float = tuned(0.001, "m/s", RTK_FIT, "drift of the ionosphere meanwhile, at the zenith")
