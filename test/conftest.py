@@ -29,6 +29,14 @@ def data():
     return folder.resolve()
 
 
+@pytest.fixture(scope="session")
+def cases(data):
+    """The folder of inputs that once went wrong."""
+    if not (folder := data.parent / "cases").is_dir():
+        pytest.skip(f"no {folder}")
+    return folder
+
+
 @pytest.fixture(autouse=True)
 def own_ros_home(tmp_path_factory, monkeypatch):
     """No two tests share an ephemeris cache."""

@@ -38,7 +38,11 @@ class Floats:
 
     def with_gains(self, gains: tuple[float, float]) -> Floats:
         more = (gains[0] ** 2 - 1) * self.multipath + (gains[1] ** 2 - 1) * self.ionosphere
-        return replace(self, covariance=self.covariance + more + (max(gains) - 1) * self.position)
+        return replace(
+            self,
+            covariance=self.covariance + more + (max(gains) - 1) * self.position,
+            ionosphere=gains[1] ** 2 * self.ionosphere,
+        )
 
 
 class Fix(NamedTuple):
@@ -196,9 +200,8 @@ class PartialSearch:
         self, subset: _Subset, problem: IntegerProblem, found: Candidates, choices: int
     ) -> bool:
         """What a first fix must pass as well, since no held integer checks it."""
-        return choices * problem.chance(found.best_distance) <= self._tuning.largest_chance and (
-            subset.redundancy.is_ample or self._withstands_ionosphere(subset, problem, found)
-        )
+        is_unlikely = choices * problem.chance(found.best_distance) <= self._tuning.largest_chance
+        return is_unlikely and self._withstands_ionosphere(subset, problem, found)
 
     def _roundable(self, subset: _Subset) -> _Subset:
         while len(subset) and len(
@@ -222,11 +225,12 @@ class PartialSearch:
         return _GAINS[int((cost + self._tuning.gain_evidence * (excess > 0).sum(axis=1)).argmin())]
 
     def _withstands_ionosphere(self, subset: _Subset, problem: IntegerProblem, found: Candidates) -> bool:
-        """Few satellites cannot show the ionosphere's roughness, so the fix must win under more of it."""
-        gain, least_ratio = self._tuning.doubted_ionosphere
+        """A cycle on each band passes for less ionosphere, so a fix must also win under more of it."""
+        gain, least_ratio, least_margin = self._tuning.doubted_ionosphere
         rough = subset.covariance + (gain**2 - 1) * subset.project(subset.floats.ionosphere)
         again = IntegerProblem(subset.mean, rough, problem.transformation).search(subset.aliases)
-        return bool((again.best == found.best).all()) and again.ratio >= least_ratio
+        is_clear = again.ratio >= least_ratio and again.second_distance - again.best_distance >= least_margin
+        return is_clear and bool((again.best == found.best).all())
 
     def _obstacles(self, subset: _Subset, found: Candidates, least_ratio: float) -> tuple[list[int], int]:
         """The ambiguities that keep the fix from passing, and how many of them by their misfit.

@@ -110,9 +110,9 @@ class RtkTuning(Tuning):
         2, "", CHOSEN, "if the two best sets differ in so few satellites, those are left out")
     gain_evidence: float = tuned(
         6.0, "", CHOSEN, "twice the log-likelihood that more multipath or ionosphere must gain")
-    doubted_ionosphere: Pair = tuned(
-        (3.0, 2.0), "", RTK_FIT, "under so much more ionosphere, a fix of few integers must keep this ratio")
-    confirming_s: float = tuned(1.95, "s", RTK_FIT, "and must come out the same for this long")
+    doubted_ionosphere: tuple[float, ...] = tuned(
+        (3.0, 2.0, 4.0), "", RTK_FIT, "under so much more ionosphere, a first fix keeps this ratio and lead")
+    confirming_s: float = tuned(1.95, "s", RTK_FIT, "few integers must come out the same for this long")
     retry_s: Pair = tuned((0.95, 4.95), "s", CHOSEN, "shortest and longest pause after a search that failed")
     patient_searches: int = tuned(20, "", CHOSEN, "the pause grows after so many failures")
     dissent: Pair = tuned(

@@ -111,10 +111,8 @@ def stromlo(data, tmp_path):
         ("own-rtcm-beside-base", 0, 100),
     ],
 )
-def test_reported_cases(data, name, first, least_fixed):
-    folder = data.parent / "cases" / name
-    if not folder.is_dir():
-        pytest.skip(f"no {folder}")
+def test_reported_cases(data, cases, name, first, least_fixed):
+    folder = cases / name
     records = read(folder / "rover.rtcm3", base=folder / "base.rtcm3", date=DAY)
     result = Result(records, np.loadtxt(data / "rtcm-stromlo" / "truth_ecef.txt"))
     assert result.fixed[first:].sum() >= least_fixed

@@ -7,6 +7,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from benchmarks import rtk_monte_carlo as monte_carlo
+from benchmarks.rtk_monte_carlo import Variation
 from gnss_ekf_node import Config, Navigator, read
 from gnss_ekf_node.cli.main import main
 from gnss_ekf_node.gnss.frames import Site, ecef_from_geodetic
@@ -55,7 +57,7 @@ def solved(folder):
     [
         ("fujisawa-drive-rtk", 0.97, 0.03),
         ("geonet-rinex2-pair", 0.96, 0.015),
-        ("pasa-scoa-ppp-pair", 0.75, 0.1),
+        ("pasa-scoa-ppp-pair", 0.9, 0.04),
     ],
 )
 def test_most_epochs_are_fixed_none_wrongly_and_the_ellipse_holds(data, name, least_fixed, h95_m):
@@ -67,6 +69,35 @@ def test_most_epochs_are_fixed_none_wrongly_and_the_ellipse_holds(data, name, le
     weights = np.linalg.inv([each.position_covariance_enu_m2[:2, :2] for each in solutions])
     squares = np.einsum("ni,nij,nj->n", errors_m[:, :2], weights, errors_m[:, :2])
     assert np.mean(squares[known] < 5.99) >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("name", "variation", "least_fixed"),
+    [
+        ("shanghai-vrs-2023", Variation(0, 1, "GRECJ", 3, 0, 0), 0.95),  # a few carriers fit badly
+        ("galway-walk-rtk", Variation(20, 1, "GR", 3, 0, 0), 0.8),  # GLONASS, and no receiver's name
+        ("rosalia-forest-pair", Variation(0, 1, "GRECJ", 3, 0, 0), 0.9),
+        ("rosalia-forest-pair", Variation(555, 1, "GRE", 3, 0, 4), 0),  # a float that overrates itself
+        ("capo-tibb-28km", Variation(0, 5, "GRECJ", 3, 0, 0), 0.4),  # a quiet ionosphere
+    ],
+)
+def test_hard_recordings_are_fixed_never_wrongly_and_keep_their_levels(data, name, variation, least_fixed):
+    found = monte_carlo.tally(name, monte_carlo.solved(name, variation))
+    assert found.fixed >= least_fixed * found.epochs and found.epochs > 30
+    assert found.wrong == found.beyond == 0
+
+
+def test_a_rough_ionosphere_passes_no_protection_level(cases):
+    folder = cases / "rtk-rough-ionosphere"
+    quiet, rough = (
+        list(Navigator().run(read(folder / name, folder / "nav.rnx.gz", base=folder / "base.obs.gz")))
+        for name in ("rover-quiet.obs.gz", "rover.obs.gz")
+    )
+    pairs = [(true, each) for true, each in zip(quiet, rough, strict=True) if true.status == "rtk_fixed"]
+    assert len(pairs) > 0.9 * len(quiet)
+    for true, each in pairs:
+        error_m = true.site.offset_enu_m(each.position_ecef_m)
+        assert np.hypot(*error_m[:2]) < each.hpl_m and abs(error_m[2]) < each.vpl_m
 
 
 def test_in_a_city_the_fixes_keep_one_offset_from_the_reference_in_the_cars_frame(data):
