@@ -39,7 +39,7 @@ def test_a_late_base_with_a_gap_across_the_end_of_the_week(ros, data):
         (-5, "rtk_fixed"),
         (9, "rtk_fixed"),
         (25, "rtk_float"),
-        (35, "dgnss"),
+        (35, "standalone"),  # which carries the centimetres on, and so beats DGNSS
         (69, "standalone"),
         (end_s, "rtk_fixed"),
     ]
@@ -54,7 +54,8 @@ def test_a_late_base_with_a_gap_across_the_end_of_the_week(ros, data):
     (_, values), (silence, _) = seen[1], seen[4]
     assert 1.9 < float(values["correction_age_s"]) < 3.1 and float(values["ratio"]) >= 3
     assert abs(float(values["baseline_m"]) - 70.3) < 0.1
-    assert "max_correction_age_s" in silence.message
+    assert "too old for carriers" in seen[3][0].message and "max_correction_age_s" in silence.message
+    assert sigmas_m[4] < 0.3
 
     # Every epoch has its output, and none of the fixed ones is wrong.
     assert len(node.fixes) == end_s - start_s + 1
