@@ -25,6 +25,7 @@ CITY = [
 ROBOTS = ["utias-robot-a", "utias-robot-c"]
 OPEN = ["pasa-scoa-ppp-pair", "geonet-rinex2-pair", "fujisawa-drive-rtk", *ROBOTS]
 HALTING = "hk-tst-2021"
+ACTIVE_IONOSPHERE = "fujisawa-3034-ppp"
 AT_REST_M = 0.05
 CHI_SQUARE_95_2D = 5.991
 FIXED_LEVEL = {"clear_span_db": 0.0}
@@ -45,6 +46,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "TDCP and ZUPT": {"use_carrier": False} | NO_ZUPT,
     "the slew limiter": {"slew_below_mps": 0.0},
     "the second band": {"bands": "primary"},
+    "measuring the ionosphere's size": {"ionosphere_step": np.inf},
     "Gauss-Markov states": dict.fromkeys(LASTING_SIZES, 1e-3)
     | {"ionosphere_step": np.inf, "least_own_m": np.inf},
     "covariance inflation and floor": {"floor_enu_m": (0.0, 0.0, 0.0), "misfit_gain_enu": (0.0, 0.0, 0.0)},
@@ -61,11 +63,12 @@ def records(recording: str) -> list[Record]:
 
 
 class Figures(NamedTuple):
-    """Horizontal. The metres are 95th percentiles."""
+    """Horizontal, but for the height. The metres are 95th percentiles."""
 
     error_m: float
     ten_epochs_m: float  # the error's change over ten epochs
     at_rest_m: float  # the same, where the reference stands still
+    height_m: float
     inside_pct: float
 
 
@@ -77,21 +80,20 @@ def figures(recording: str, config: Config, tuning: StandaloneTuning, loss_db: f
     solutions = list(Navigator(config, _standalone=tuning).run(weakened))
     reference = read_reference(DATA / recording / about(recording)["truth"])
     true_m = reference.at(np.array([each.time_ns / 1e9 for each in solutions]))
-    error_m = np.array(
-        [each.site.offset_enu_m(true)[:2] for each, true in zip(solutions, true_m, strict=True)]
-    )
+    enu_m = np.array([each.site.offset_enu_m(true) for each, true in zip(solutions, true_m, strict=True)])
+    error_m = enu_m[:, :2]
     weight = np.linalg.inv([each.position_covariance_enu_m2[:2, :2] for each in solutions])
     nees = np.einsum("ni,nij,nj->n", error_m, weight, error_m)
     change_m = error_m[10:] - error_m[:-10]
     at_rest = np.linalg.norm(true_m[10:] - true_m[:-10], axis=1) < AT_REST_M
     return Figures(
-        *(_percentile95(each) for each in (error_m, change_m, change_m[at_rest])),
+        *(_percentile95(each) for each in (error_m, change_m, change_m[at_rest], enu_m[:, 2:])),
         100 * np.mean(nees[np.isfinite(nees)] < CHI_SQUARE_95_2D),
     )
 
 
 def _percentile95(vectors: np.ndarray) -> float:
-    return np.nanpercentile(np.hypot(*vectors.T), 95) if len(vectors) else np.nan
+    return np.nanpercentile(np.linalg.norm(vectors, axis=1), 95) if len(vectors) else np.nan
 
 
 def row(changes: dict[str, Any], loss_db: float = 0.0) -> list[str]:
@@ -102,13 +104,15 @@ def row(changes: dict[str, Any], loss_db: float = 0.0) -> list[str]:
         *(f"{geometric_mean(found[name].error_m for name in group):.2f}" for group in (CITY, OPEN)),
         f"{max(found[name].ten_epochs_m for name in ROBOTS):.2f}",
         f"{found[HALTING].at_rest_m:.2f}",
+        f"{figures(ACTIVE_IONOSPHERE, config, tuning, loss_db).height_m:.1f}",
         f"{min(each.inside_pct for each in found.values()):.0f}",
     ]
 
 
 def main() -> None:
     logging.disable(logging.WARNING)
-    header = ["without", "city, m", "open, m", "robots' 10 s, m", "at rest 10 s, m", "least in ellipse, %"]
+    header = ["without", "city, m", "open, m", "robots' 10 s, m", "at rest 10 s, m"]
+    header += ["morning's height, m", "least in ellipse, %"]
     rows = [[technique, *row(changes)] for technique, changes in WITHOUT.items()]
     for technique, changes in [("nothing", {}), ("learnt signal level", FIXED_LEVEL)]:
         rows.append([f"{technique}, signals {WEAK_ANTENNA_DB:.0f} dB weaker", *row(changes, WEAK_ANTENNA_DB)])
