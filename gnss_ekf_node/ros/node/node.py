@@ -67,7 +67,8 @@ class GnssEkfNode(ConfiguredNode):
         self.create_timer(CACHE_PERIOD_S, self.pipeline.save_cache, clock=steady)
 
     def destroy_node(self) -> None:
-        self._heading.close()
+        if hasattr(self, "_heading"):  # Kilted also destroys a node whose start has failed
+            self._heading.close()
         super().destroy_node()
 
     def reconfigure(self, names: list[str]) -> None:
