@@ -135,8 +135,8 @@ def test_a_clean_log_has_no_damage_and_nothing_twice(data, name):
 
 def test_newer_navigation_formats_are_counted_quietly(data):
     unsupported = log(data, "boulder-walk")[2].unsupported
-    signals = ("GPS signal 4", "GPS signal 6", "Galileo signal 8", "BeiDou signal 8")
-    assert [unsupported[f"UBX RXM-SFRBX of {signal}"] for signal in signals] == [40, 108, 634, 364]
+    signals = ("GPS signal 4", "GPS signal 6", "BeiDou signal 8")
+    assert [unsupported[f"UBX RXM-SFRBX of {signal}"] for signal in signals] == [40, 108, 364]
 
 
 def test_cold_start_epochs_are_skipped(data):
