@@ -27,11 +27,11 @@ class Zupt:
     def update(self, dt_s: float) -> bool:
         """Tell the filter that the antenna has not moved, if that is what the measurements show."""
         filter, tuning = self._filter, self._tuning
-        motion = np.concatenate([filter[VELOCITY], filter[POSITION] - filter[PREVIOUS_POSITION]])
-        speeds_mps = math.hypot(*motion[:3].tolist()), math.hypot(*motion[3:].tolist()) / dt_s
-        if max(speeds_mps) >= tuning.zupt_below_mps:
+        rate_mps, step_m = filter[VELOCITY], filter[POSITION] - filter[PREVIOUS_POSITION]
+        if max(math.hypot(*rate_mps.tolist()), math.hypot(*step_m.tolist()) / dt_s) >= tuning.zupt_below_mps:
             self._creep, self._creep_weight = np.zeros(6), 0.0
             return False
+        motion = np.concatenate([rate_mps, step_m])
         H = np.zeros((6, len(filter)))
         H[(0, 1, 2), filter.index(VELOCITY)] = 1.0
         H[(3, 4, 5), filter.index(POSITION)] = 1.0

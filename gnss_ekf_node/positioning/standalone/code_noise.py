@@ -19,9 +19,6 @@ from ..stochastic.variance_factor import FEWEST_RESIDUALS, RunningShare, Varianc
 from ..stochastic.weighting import REFERENCE_DBHZ, Weighting
 from .tuning import StandaloneTuning
 
-_LATE_SIGMAS = 3.0
-_LARGEST_DOPPLER_MISFIT = 10.0**2
-
 
 class CodeNoise:
     def __init__(self, tuning: StandaloneTuning) -> None:
@@ -59,13 +56,14 @@ class CodeNoise:
         if speed_mps > self._tuning.doppler_hint_above_mps:
             gain = -math.expm1(-dt_s / self._tuning.doppler_hint_s) if dt_s else 1.0
             before = self._doppler_misfit[fit.satellite]
-            after = before + gain * (np.minimum(fit.residual_sigmas**2, _LARGEST_DOPPLER_MISFIT) - before)
+            misfit = np.minimum(fit.residual_sigmas**2, self._tuning.doppler_hint_sigmas**2)
+            after = before + gain * (misfit - before)
             # Reversed, so that each satellite's first signal is the one that is stored.
             self._doppler_misfit[fit.satellite[::-1]] = after[::-1]
 
     def learn_from_codes(self, residual_sigmas: np.ndarray, dt_s: float) -> None:
         gain = self._code_share.next(dt_s)
-        late = np.count_nonzero(residual_sigmas > _LATE_SIGMAS) / len(residual_sigmas)
+        late = np.count_nonzero(residual_sigmas > self._tuning.nlos_sigmas) / len(residual_sigmas)
         self._nlos_fraction += gain * (late - self._nlos_fraction)
         self.misfit += gain * (mean_misfit(residual_sigmas) - self.misfit)
         if len(residual_sigmas) > FEWEST_RESIDUALS:

@@ -27,8 +27,6 @@ from .tuning import StandaloneTuning
 IONOSPHERE = "ionosphere"
 _FEWEST_PAIRS = 4  # one more than the states
 _OF_STATE = np.array([0, 1, 1])  # which size each state has
-# What a metre of each size does to a position, east, north and up, that takes no account of it.
-_POSITION_ERROR = np.array([[0.0, 0.5, 1.0], [0.0, 0.5, 1.0], [2.0, 0.5, 3.0]])
 
 
 class Ionosphere:
@@ -113,7 +111,8 @@ class Ionosphere:
         """The states keep their metres, and the position forgets what it owed to their smallness."""
         filter = self._filter
         filter.predict(gauss_markov(filter, IONOSPHERE, 1.0, np.log(self._gains / before)[_OF_STATE]))
-        sigma_enu_m = _POSITION_ERROR @ (self._usual_m * (self._gains - before))
+        level, up = self._tuning.ionosphere_into_horizontal, self._tuning.ionosphere_into_height
+        sigma_enu_m = np.array([level, level, up]) @ (self._usual_m * (self._gains - before))
         noise_root = np.zeros((len(filter), 3))
         for name in POSITION, PREVIOUS_POSITION, ANCHOR:  # its clones owe the same, so the way between stays
             if name in filter:

@@ -27,7 +27,7 @@ from .tuning import StandaloneTuning
 
 FEWEST_SATELLITES = 5
 _UNKNOWNS = 4
-_SAMPLES = 256  # with half of twenty satellites wild, all of these hold one of them once in 80,000 epochs
+_SAMPLES = 256  # with half of twenty satellites wild, none of these is sound in one case of 80,000
 _ITERATIONS = 12
 _SETTLED_M = 1.0
 _EARTH_RADIUS_M = 6_371_000.0

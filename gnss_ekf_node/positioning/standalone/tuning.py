@@ -50,10 +50,12 @@ class StandaloneTuning(Tuning):
         (1.0, 3.0), "", CITY_FIT, "k of the IRLS, for a late and for an early pseudorange")
     gross_m: float = tuned(100.0, "m", PHYSICS, "few reflections are longer")
     left_out_sigmas: float = tuned(10.0, "σ", CHOSEN, "a satellite this far off does not count as used")
+    nlos_sigmas: float = tuned(3.0, "σ", CHOSEN, "a code this far behind counts as late")
     nlos_fraction: float = tuned(0.05, "", CITY_FIT, "share of late signals at which the NLOS bias is full")
     nlos_bias: float = tuned(0.6, "σ", CITY_FIT, "that bias, of the excess of σ over twice a clear signal's")
     doppler_hint: float = tuned(
         0.1, "", CITY_FIT, "share of a Doppler's misfit that widens its code's variance")
+    doppler_hint_sigmas: float = tuned(10.0, "σ", CHOSEN, "the most that one Doppler adds to it")
     doppler_hint_s: float = tuned(3.0, "s", CITY_FIT, "memory of that misfit")
     doppler_hint_above_mps: float = tuned(1.0, "m/s", PHYSICS, "slower, a reflection's Doppler is not off")
     between_bands_m: float = tuned(1.0, "m", OPEN_FIT, "noise that a lower band's code has on top")
@@ -76,6 +78,9 @@ class StandaloneTuning(Tuning):
     ionosphere_memory_s: float = tuned(120.0, "s", CHOSEN, "memory of the measured sizes")
     ionosphere_largest_share: float = tuned(0.5, "", CHOSEN, "the most that one epoch's rough sizes count")
     ionosphere_step: float = tuned(1.25, "", CHOSEN, "the states grow once they measure this much larger")
+    ionosphere_into_horizontal: tuple[float, float, float] = tuned(
+        (0.0, 0.5, 1.0), "", CHOSEN, "σ that a position then gains, for a metre's growth of m, m' and r")
+    ionosphere_into_height: tuple[float, float, float] = tuned((2.0, 0.5, 3.0), "", CHOSEN, "and its height")
     orbit_time_s: float = tuned(3600.0, "s", PHYSICS, "correlation time of orbit and clock errors")
     orbit_margin: float = tuned(1.8, "", OPEN_FIT, "factor on a system's usual range error")
     antenna_m: float = tuned(0.3, "m", OPEN_FIT, "the antennas' code delay in one direction")
