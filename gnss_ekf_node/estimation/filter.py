@@ -160,6 +160,10 @@ class Filter:
         self.form.transform(F, G)
         self.mean = mean
 
+    def doubt(self, root: np.ndarray) -> None:
+        """The errors were larger than thought, by G G'. The states have not moved, so no history hears."""
+        self.form.inflate(root)
+
     def predicted_covariance(self, rows: Rows) -> np.ndarray:
         """H P H': the part of the innovation covariance that comes from the states."""
         return rows.jacobian.dot(self.form.covariance).dot(rows.jacobian.T)

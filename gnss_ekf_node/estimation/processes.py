@@ -54,3 +54,10 @@ def inflate(filter: Filter, noise_root: np.ndarray) -> None:
     """Covariance inflation: add G G', with G (n, q)."""
     count = len(filter)
     filter.predict(Transition(np.arange(count), filter.mean, np.ones(count), noise_root))
+
+
+def explained_root(filter: Filter, name: str) -> np.ndarray:
+    """A root (n, k) of the covariance that goes with a block's error. Inflating by it doubts that block."""
+    states = filter.index(name)
+    columns = filter.covariance[:, states]
+    return np.linalg.solve(np.linalg.cholesky(columns[states]), columns.T).T

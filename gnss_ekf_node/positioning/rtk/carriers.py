@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import among, indices, median
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION
-from ...estimation.processes import inflate, white_noise
+from ...estimation.processes import explained_root, inflate, white_noise
 from ...estimation.quality import Findings
 from ..dynamics import Motion
 from ..measurements.clock import CARRIER_CLOCK, CLOCKS
@@ -30,7 +30,6 @@ from .differences import Differences
 from .pairing import Redundancy
 from .tuning import RtkTuning
 
-_WORTH_COVERING = 1.2  # change of a learnt sigma, at which the covariance is brought to it
 _NOT_WHOLE_CYCLES = 0.15
 
 
@@ -125,15 +124,6 @@ class Carriers:
         ionosphere[states] = -self._atmosphere.partials(differences, -1.0)[rows] @ ionosphere / wavelength_m
         return multipath, ionosphere
 
-    def position_root(self) -> np.ndarray:
-        """A root (n, 3) of the covariance that goes with the position's.
-
-        If the lasting errors were underrated, so was what they cost the position as the geometry changed.
-        """
-        position = self._filter.index(POSITION)
-        columns = self._filter.covariance[:, position]
-        return np.linalg.solve(np.linalg.cholesky(columns[position]), columns.T).T
-
     def cover(self, differences: Differences, gains: tuple[float, float] = (1.0, 1.0)) -> None:
         """Bring the covariance to the learnt sizes, after multiplying those by `gains`.
 
@@ -144,13 +134,14 @@ class Carriers:
         for place, factor in enumerate((self.noise.multipath, self.noise.ionosphere)):
             factor.raise_by(gains[place])
             growth = factor.scale / self._covered[place]
-            if 1 / _WORTH_COVERING < growth < _WORTH_COVERING:
+            if 1 / self._tuning.worth_covering < growth < self._tuning.worth_covering:
                 continue
             self._covered[place] = factor.scale
             root = self.lasting_roots(differences)[place] * gains[place]  # of the new size
             if growth > 1:
-                along = self.position_root() * math.sqrt(growth - 1)
-                inflate(filter, np.hstack([root * math.sqrt(1 - growth**-2), along]))
+                # What the change of geometry has told of the position was overrated too.
+                along = explained_root(filter, POSITION) * math.sqrt(growth - 1)
+                filter.doubt(np.hstack([root * math.sqrt(1 - growth**-2), along]))
             elif root.size:
                 root[filter.index(AMBIGUITY)] = 0.0
                 H = (root / (root * root).sum(axis=0)).T

@@ -8,12 +8,15 @@ share: NLOS only ever delays a code, and the more the weaker it is, so it does n
 learnt, and de-weighted for its own correlation in time.
 """
 
+import math
+
 import numpy as np
 
 from ...arrays import distinct, indices, median
 from ...config.parameters import Config
 from ...estimation.filter import Filter, Rows, Transition
-from ...estimation.processes import gauss_markov
+from ...estimation.motion import POSITION
+from ...estimation.processes import explained_root, gauss_markov
 from ...estimation.robust import cauchy
 from ..measurements.clock import CLOCKS, CODE_CLOCK
 from ..measurements.pseudorange import SystemBiases, range_rows, screened
@@ -41,11 +44,13 @@ class Codes:
         self.factors = [
             VarianceFactor(scale, tuning.code_scales, tuning.code_memory_s, 1.0) for scale in (2.0, 1.0)
         ]
-        self._idle_s = 0.0
+        self._covered = 1.0  # the largest factor that the covariance has been brought to
+        self._idle_s = self._age_s = 0.0
         self._updated = np.zeros(0, int), np.zeros(0)  # the last update's keys, and codes less carriers
 
     def transitions(self, dt_s: float) -> list[Transition]:
         self._idle_s += dt_s
+        self._age_s += dt_s
         return [
             self._biases.transition(dt_s),
             gauss_markov(self._filter, _NLOS, 1.0, dt_s / self._tuning.code_error_time_s),
@@ -82,6 +87,17 @@ class Codes:
         growth = max(self.factors[1].scale / scale, 1.0)
         variance_m2 = (fit.variance + rows.variance * (growth**2 - 1)) / share
         filter.update(Rows(rows.jacobian, rows.innovation, variance_m2).select(step.used))
+        if self._age_s:
+            self._cover(self.factors[1].scale)
+        else:  # the white noise has had the growth, and the errors that last have not
+            self._covered = scale * math.sqrt(growth)
+
+    def _cover(self, scale: float) -> None:
+        """Errors that last hide in the first fits, so the position begins with too small a sigma for them."""
+        growth = scale / self._covered
+        if growth > self._tuning.worth_covering and self._age_s < self._tuning.code_settling_s:
+            self._filter.doubt(explained_root(self._filter, POSITION) * math.sqrt(growth**2 - 1))
+            self._covered = scale
 
     def _rows(self, differences: Differences, sigma_m: np.ndarray) -> Rows:
         filter, tuning, group = self._filter, self._tuning, group_of(differences.key)

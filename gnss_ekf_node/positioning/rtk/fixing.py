@@ -4,6 +4,8 @@ import numpy as np
 
 from ...arrays import among
 from ...estimation.filter import Filter
+from ...estimation.motion import POSITION
+from ...estimation.processes import explained_root
 from ...gnss.gps_time import SECOND_NS
 from .ambiguities import AMBIGUITY
 from .carriers import Carriers
@@ -72,7 +74,7 @@ class Fixer:
         states = filter.index(AMBIGUITY, key)
         roots = [np.zeros((len(filter), 0))] * 3
         if not self.held.gives_position:
-            roots = [*self._carriers.lasting_roots(differences), self._carriers.position_root()]
+            roots = [*self._carriers.lasting_roots(differences), explained_root(filter, POSITION)]
         return Floats(
             key,
             among(group_of(key), ambiguities.held_groups),

@@ -30,6 +30,7 @@ class RtkTuning(Tuning):
     code_decade_db: float = tuned(24.0, "dB", CITY_FIT, "fall of C/N0 that makes a code 10 times worse")
     code_scales: Pair = tuned((0.4, 30.0), "", CHOSEN, "limits of the learnt factor on its σ")
     code_memory_s: float = tuned(10.0, "s", RTK_FIT, "memory of that factor")
+    code_settling_s: float = tuned(60.0, "s", CHOSEN, "for so long, a rise of it inflates the position too")
     code_tail_gain: float = tuned(2.2, "", RTK_FIT, "variance over that of a Gaussian with the same median")
     code_irls_scales: Pair = tuned(
         (1.0, 3.0), "", CITY_FIT, "k of the IRLS, for a late and for an early code")
@@ -60,6 +61,7 @@ class RtkTuning(Tuning):
     own_evidence: float = tuned(1.5, "", CHOSEN, "misfit above which that factor grows")
     largest_own_scale: float = tuned(5.0, "", CHOSEN, "limit of that factor")
     largest_learning_gain: float = tuned(0.3, "", CHOSEN, "weight of one epoch in a variance factor, at most")
+    worth_covering: float = tuned(1.2, "", CHOSEN, "change of a factor at which the covariance follows it")
     learning_interval_s: float = tuned(
         0.65, "s", CHOSEN, "the factors are learnt no oftener; out of step with a base, to meet every age")
     aging_psd_m2ps: float = tuned(

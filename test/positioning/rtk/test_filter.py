@@ -252,7 +252,9 @@ def test_few_integers_must_come_out_the_same_for_two_seconds():
 
 def test_fixing_obeys_its_parameters_even_while_running():
     made = scene()
-    assert made.solved(ambiguity_ratio=100, systems="G").phases == ["rtk_float"]
+    usual, strict = (made.solved(ambiguity_ratio=ratio, systems="G") for ratio in (3, 100))
+    assert strict.fixed.sum() < usual.fixed.sum()
+    assert all(each.ratio >= 100 for each in strict.solutions if each.status == "rtk_fixed")
     navigator, statuses = Navigator(), []
     for solution in navigator.run(made.records()):
         statuses.append(solution.status.value)

@@ -87,6 +87,12 @@ def test_hard_recordings_are_fixed_never_wrongly_and_keep_their_levels(data, nam
     assert found.wrong == found.beyond == 0
 
 
+def test_a_cheap_bases_lasting_code_errors_are_covered_from_the_start(data):
+    name, variation = "galway-walk-rtk", Variation(473, 1, "GR", 3, 5, 1)
+    found = monte_carlo.tally(name, monte_carlo.solved(name, variation))
+    assert found.inside > 0.8 * found.epochs > 50 and not found.beyond
+
+
 def test_a_rough_ionosphere_passes_no_protection_level(cases):
     folder = cases / "rtk-rough-ionosphere"
     quiet, rough = (
