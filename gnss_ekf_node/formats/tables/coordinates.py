@@ -112,9 +112,9 @@ def _readings(text: str) -> Iterator[str]:
     values = [word for word in re.split(r"[\s;]+", text) if re.search(r"\d", word)]
     if len(values) < (3 if "." in text else 2) or not re.search(r"\d,\d", text):
         yield text
-    yield re.sub(
-        r"(?<![\d.])\d{1,3}([,'\xa0\u202f]\d{3})+(?![\d\"])", lambda n: re.sub(r"\D", "", n[0]), text
-    )
+    if "." in text or len(values) > 1:  # else commas part the values too: 35,3,139,4 holds no 3139
+        grouped = r"(?<![\d.])\d{1,3}([,'\xa0\u202f]\d{3})+(?![\d\"])"
+        yield re.sub(grouped, lambda number: re.sub(r"\D", "", number[0]), text)
     yield decimal
     yield re.sub(r"(?<=\d)\.(?=\d{3}[.,]\d)", "", text).replace(",", ".")
     yield re.sub(r"(?<=\d) (?=(\d{3} )?\d{3}\.\d)", "", text if "." in text else decimal)

@@ -88,6 +88,7 @@ def test_what_could_be_misread(text, values):
         ("35,3 139,4", "the height is missing"),
         ("35.3393,139.5221", "the height is missing"),
         ("35,3393,139,5221", "three values"),
+        ("35,0,139,4", "three values"),
         ("35.3 139.4.46", "'.' is not understood"),
         ("35,3,139,4,46", "write decimal points"),
         ("35.3 139.4 46 7", "three values"),
