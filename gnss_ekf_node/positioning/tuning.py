@@ -36,6 +36,8 @@ class Tuning:
         0.05**2, "m²/s", CHOSEN, "bumps, which no motion model foresees and a carrier sees in full")
     noise_memory_s: float = tuned(30.0, "s", CITY_FIT, "memory of the variance factors")
     slip_sigmas: float = tuned(4.5, "σ", CHOSEN, "a carrier this far off has slipped, whatever the rest say")
+    wild_m: float = tuned(1000.0, "m", CHOSEN, "further off, a signal loses Doppler and carrier too")
+    alike_share: float = tuned(0.75, "", CHOSEN, "if this share of a group is off alike, its bias has jumped")
     doppler_decade_db: float = tuned(16.0, "dB", CITY_FIT, "fall of C/N0 that makes a Doppler 10 times worse")
     doppler_irls_scale: float = tuned(1.5, "", CITY_FIT, "k of the Dopplers' IRLS")
     doppler_scales: tuple[float, float] = tuned((0.4, 1.3), "", CITY_FIT, "limits of the learnt factor on σ")

@@ -17,9 +17,12 @@ from ...gnss.frames import Site
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import Station
 from ..observations.geometry import Geometry
-from ..observations.navigation_data import NavigationData
+from ..observations.navigation_data import NavigationData, Signals
 from ..observations.selection import bias_group
 from ..observations.slips import Slips
+from ..observations.wild_signals import wild_signals
+from ..solution import Fault
+from ..tuning import Tuning
 from .corrections import Corrections
 from .pairing import SignalPairs, pair
 
@@ -48,6 +51,7 @@ class Differences:
     is_one_model: bool  # both receivers are known to delay GLONASS's channels alike
     clock_bias_m: float  # the rover's own, by its pseudoranges
     clock_jump_m: float
+    wild: tuple[Fault, ...]  # the signals that were left out for being kilometres off
 
     def __len__(self) -> int:
         return len(self.key)
@@ -71,8 +75,8 @@ class _Layout(NamedTuple):
 
 
 class Differencer:
-    def __init__(self, navigation: NavigationData, config: Config) -> None:
-        self.rover = Station()
+    def __init__(self, navigation: NavigationData, config: Config, tuning: Tuning) -> None:
+        self.rover, self._tuning = Station(), tuning
         self._navigation, self._antenna_type = navigation, config.antenna_type
         self._antennas: AntennaModels | None = None
         self._layout: _Layout | None = None
@@ -89,14 +93,19 @@ class Differencer:
             self._antennas = AntennaModels(products.calibrations)
         return self._antennas is not None and self._antennas.mount(rover_antenna, base.antenna)
 
-    def of(self, rover: Geometry, slips: Slips, base: Corrections, mask_rad: float) -> Differences:
-        """`rover` and `slips` are of all the rover's signals."""
+    def of(
+        self, rover: Geometry, slips: Slips, base: Corrections, mask_rad: float, screen: bool
+    ) -> Differences:
+        """`rover` and `slips` are of all the rover's signals. With `screen`, wild ones are left out."""
         base_geometry, time_ns = base.residuals.geometry, rover.signals.epoch.time_ns
-        layout = self._lay_out(rover, base_geometry, mask_rad)
+        rover_code_m = rover.signals.epoch.pseudorange_m - rover.pseudorange_m
+        pairs = pair(rover.signals, base.signals)
+        wild = self._wild(rover.signals, rover_code_m, base, pairs) if screen else {}
+        layout = self._lay_out(pairs, rover, base_geometry, mask_rad, list(wild))
         rows, base_rows = layout.rows, layout.base_rows
         geometry = rover.select(rows, in_order=False)
         epoch = geometry.signals.epoch
-        own_code_m = epoch.pseudorange_m - geometry.pseudorange_m
+        own_code_m = rover_code_m[rows]
         # The base gets the rover's vertical delay. The broadcast model steps by a decimetre at dawn and dusk,
         # and would do so for the two receivers at different times.
         vertical_m = geometry.ionosphere_m / ionosphere_obliquity(geometry.elevation_rad)
@@ -133,11 +142,24 @@ class Differencer:
             is_one_model=self._is_one_model,
             clock_bias_m=median(own_code_m[layout.clock_rows]),
             clock_jump_m=slips.code_jump_m,
+            wild=tuple(wild.values()),
         )
 
-    def _lay_out(self, rover: Geometry, base: Geometry, mask_rad: float) -> _Layout:
-        pairs, layout = pair(rover.signals, base.signals), self._layout
+    def _wild(
+        self, rover: Signals, code_m: np.ndarray, base: Corrections, pairs: SignalPairs
+    ) -> dict[int, Fault]:
+        """By the rover's row. A wrong orbit cancels in a difference, so the rover is screened alone too."""
+        difference_m = code_m[pairs.rows] - base.residuals.code_m[pairs.base_rows]
+        wild = wild_signals(rover, code_m, self._tuning)
+        return wild_signals(rover, difference_m, self._tuning, pairs.rows) | wild
+
+    def _lay_out(
+        self, pairs: SignalPairs, rover: Geometry, base: Geometry, mask_rad: float, wild_rows: list[int]
+    ) -> _Layout:
+        layout = self._layout
         visible = (rover.elevation_rad[pairs.rows] >= mask_rad) & (base.elevation_rad[pairs.base_rows] > 0)
+        if wild_rows:
+            visible &= ~np.isin(pairs.rows, wild_rows)
         if layout is None or layout.pairs is not pairs or layout.visible != visible.tobytes():
             rows, base_rows, key = (column[visible] for column in pairs)
             signals = rover.signals

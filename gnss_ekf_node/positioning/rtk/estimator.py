@@ -57,7 +57,7 @@ class RtkEstimator:
         filter, config, tuning, geometry = self.filter, self._config, self._tuning, differences.geometry
         time_ns = geometry.signals.epoch.time_ns
         dt_s, self.time_ns = (time_ns - self.time_ns) / SECOND_NS, time_ns
-        step = Step(geometry, dt_s, self._tests, np.ones(len(differences), bool))
+        step = Step(geometry, dt_s, self._tests, np.ones(len(differences), bool), list(differences.wild))
         self._motion.axes = geometry.site.rot_enu_from_ecef
         if dt_s:
             filter.predict(

@@ -41,7 +41,7 @@ class RtkSolver:
     ) -> None:
         self._config, self._new_filter, self._tuning = config, new_filter, tuning or RtkTuning()
         self._base = Base(navigation, config)
-        self._differencer = Differencer(navigation, config)
+        self._differencer = Differencer(navigation, config, self._tuning)
         self._detector = SlipDetector()
         self._estimator: RtkEstimator | None = None
         self._monitor = DivergenceMonitor(self._tuning)
@@ -96,7 +96,7 @@ class RtkSolver:
         mask_rad = math.radians(max(config.elevation_mask_deg, tuning.lowest_mask_deg))
         expected_ecef_m = _expected_ecef_m(start, time_ns)
         geometry = observations.with_atmosphere(expected_ecef_m)
-        differences = self._differencer.of(geometry, slips, corrections, mask_rad)
+        differences = self._differencer.of(geometry, slips, corrections, mask_rad, config.fault_detection)
         link = link._replace(baseline_m=differences.baseline_m)
         if differences.baseline_m > tuning.longest_baseline_m:
             return link._replace(refusal=Reason.BASE_FAR(tuning.longest_baseline_m / 1000))

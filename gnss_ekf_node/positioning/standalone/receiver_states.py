@@ -14,10 +14,10 @@ from ..dynamics import Motion, clock_model
 from ..measurements.pseudorange import SystemBiases, range_rows
 from ..observations.geometry import Geometry, Observations
 from ..observations.selection import bias_group, standalone_rows
+from ..observations.wild_signals import wild_signals
 from ..reporting import FaultTests, LocalMotion, Step, local_motion, solution_of
 from ..solution import Fault, FaultKind, Solution, Status
 from .tuning import StandaloneTuning
-from .wild_signals import without_wild_signals
 
 
 class ReceiverStates:
@@ -109,10 +109,13 @@ class ReceiverStates:
         return solution_of(step, status, motion or local_motion(self.filter), *self.filter[CLOCK].tolist())
 
     def _geometry(self, observations: Observations) -> tuple[Geometry, list[Fault]]:
-        geometry, faults = observations.with_atmosphere(self.filter[POSITION]), list[Fault]()
-        if self.config.fault_detection:
-            geometry, faults = without_wild_signals(geometry, self.tuning)
-        return geometry.select(standalone_rows(geometry, self.config)), faults
+        geometry, wild = observations.with_atmosphere(self.filter[POSITION]), dict[int, Fault]()
+        if self.config.fault_detection:  # before the mask: a wrong orbit can put its satellite below it
+            signals = geometry.signals
+            residual_m = signals.epoch.pseudorange_m - geometry.range_m + signals.satellites.clock_m
+            if wild := wild_signals(signals, residual_m, self.tuning):
+                geometry = geometry.select(np.delete(np.arange(len(geometry)), list(wild)))
+        return geometry.select(standalone_rows(geometry, self.config)), list(wild.values())
 
 
 def agreement(findings: Findings, variance_m2: np.ndarray) -> float:

@@ -13,6 +13,7 @@ class StandaloneTuning(Tuning):
     start_sigma_m: float = tuned(300.0, "m", CHOSEN, "prior of position and clock about the snapshot")
     sway_psd_m2ps: float = tuned(0.0, "m²/s", CHOSEN, "none: the carriers' wander covers bumps")
     slip_sigmas: float = tuned(4.0, "σ", CITY_FIT, "a carrier this far off has slipped")
+    wild_m: float = tuned(10000.0, "m", CHOSEN, "wider, since its prediction may be kilometres off")
     oscillator_sigma_mps: float = tuned(1000.0, "m/s", PHYSICS, "prior of the drift: 3 parts per million")
     system_bias_sigma_m: float = tuned(30.0, "m", CHOSEN, "prior of an inter-system or inter-frequency bias")
     system_bias_psd_m2ps: float = tuned(1e-4, "m²/s", CHOSEN, "its random walk")
@@ -30,8 +31,6 @@ class StandaloneTuning(Tuning):
         (-2000.0, 60000.0), "m", CHOSEN, "nor does one outside these heights, which no balloon leaves")
     clean_snapshot: tuple[int, float] = tuned(
         (7, 0.85), "", CITY_FIT, "satellites, and share, within σ of a snapshot that may overrule the filter")
-    wild_m: float = tuned(10000.0, "m", CHOSEN, "further off, a signal loses Doppler and carrier too")
-    alike_share: float = tuned(0.75, "", CHOSEN, "if this share of a group is off alike, its bias has jumped")
 
     # Pseudorange noise and NLOS.
     code_decade_db: float = tuned(
