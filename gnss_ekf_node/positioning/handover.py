@@ -33,7 +33,9 @@ _STILL_FIXED_M = 0.02
 
 
 class Handover:
-    def __init__(self) -> None:
+    def __init__(self, is_plain: bool = False) -> None:
+        # The plain filter's covariance leaves out the errors that last, and would beat any float solution.
+        self._worse_factor = np.inf if is_plain else _WORSE_FACTOR
         self._precise: Solution | None = None  # p, until its frame is given up
         self._filter: Filter | None = None  # the one that holds the anchor
         self._offset_m = np.zeros(3)  # p - a, in ECEF
@@ -68,7 +70,9 @@ class Handover:
         if precise:
             # A solver whose corrections have failed it must beat the carried position to lead again.
             carried = self._carried(standalone, filter) if self._awaits_corrections else None
-            limit_m2 = min(_WORSE_FACTOR * standalone.variance_m2, carried.variance_m2 if carried else np.inf)
+            limit_m2 = min(
+                self._worse_factor * standalone.variance_m2, carried.variance_m2 if carried else np.inf
+            )
             if precise.status is Status.RTK_FIXED or precise.variance_m2 <= limit_m2:
                 # PPP starts no better than standalone, so a step to it would gain nothing.
                 if carried or (self._standalone_led and precise.status is Status.PPP):

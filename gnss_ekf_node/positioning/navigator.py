@@ -74,7 +74,8 @@ class Navigator:
         self._rover, self._rtk_tuning = Station(), _rtk
         self._standalone = StandaloneSolver(self.config, _standalone or StandaloneTuning(), self._new_filter)
         self._precise: Solver | None = None
-        self._handover = Handover()
+        self._is_plain = self.config.estimator == "plain"
+        self._handover = Handover(self._is_plain)
         self._rests_since: tuple[Epoch, Observations, Solution] | None = None  # the latest converged
         if self.config.mode == "ppp":
             from .ppp.solver import PppSolver
@@ -173,7 +174,7 @@ class Navigator:
     def _restart(self) -> None:
         self.health.restarts += 1
         self.health.refusal = Reason.RESET()
-        self.filter, self._rests_since, self._handover = None, None, Handover()
+        self.filter, self._rests_since, self._handover = None, None, Handover(self._is_plain)
         self._standalone.reset()
         if self._precise:
             self._precise.reset()
@@ -224,7 +225,7 @@ class Navigator:
         if not math.isfinite(solution.height_m + solution.position_covariance_enu_m2.item(8)):
             raise np.linalg.LinAlgError("the solution is not finite")
         # The plain filter's covariance leaves out the errors that last, so it can promise nothing.
-        is_plain = config.estimator == "plain" and self.filter is self._standalone.filter
+        is_plain = self._is_plain and self.filter is self._standalone.filter
         return (
             protected(solution, config.integrity_risk)
             if config.fault_detection and not is_plain

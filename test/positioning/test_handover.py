@@ -9,6 +9,7 @@ import pytest
 from gnss_ekf_node import Config, Navigator, read
 from gnss_ekf_node.estimation.smoother import Smoother
 
+from .ppp import drives
 from .rtk.scenes import Run, lost, scene
 
 SURVEY_ERROR_ECEF_M = np.array([3.0, -2.0, 2.5])
@@ -59,6 +60,11 @@ def test_a_reset_gives_up_the_bases_frame():
     assert navigator.is_carrying
     navigator.reset()
     assert navigator.step(records[-1]).status == "standalone" and not navigator.is_carrying
+
+
+def test_the_plain_filters_small_covariance_does_not_outrank_ppp():
+    solutions = drives.solved(drives.dual_band(10), estimator="plain")
+    assert [each.status for each in solutions] == ["ppp"] * 10
 
 
 @pytest.mark.parametrize("mode", ["auto", "standalone"])
