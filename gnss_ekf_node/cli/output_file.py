@@ -36,6 +36,12 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | 
                 raise InputError(f"the output {path} would overwrite the input {source}: choose another name")
 
 
+def is_stream(path: Path) -> bool:
+    """Whether what is written there may be read at once, as from a pipe or a terminal."""
+    is_device = path.exists() and (not path.is_file() or path.parent in (Path("/dev"), Path("/dev/fd")))
+    return is_device or path == STANDARD_OUTPUT
+
+
 @contextmanager
 def whole_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
     """Open a draft that takes the place of `path` if the block ends well, and vanishes otherwise."""
@@ -43,7 +49,7 @@ def whole_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
         if path == STANDARD_OUTPUT:
             yield sys.stdout.buffer if binary else sys.stdout
             sys.stdout.flush()
-        elif path.exists() and (not path.is_file() or path.parent in (Path("/dev"), Path("/dev/fd"))):
+        elif is_stream(path):
             with _open(path, "a", binary) as file:  # a pipe or a device must stay what it is
                 yield file
         else:
