@@ -57,8 +57,9 @@ def is_plausible(record: Record) -> bool:
         return True
     for name, (lowest, highest) in ranges.items():
         value = getattr(record, name)
-        if not all(lowest <= each <= highest for each in (value if isinstance(value, tuple) else (value,))):
-            return False
+        for each in value if isinstance(value, tuple) else (value,):
+            if not lowest <= each <= highest:
+                return False
     if isinstance(record, KeplerEphemeris | GlonassEphemeris):
         if not EARLIEST_NS <= (record.sent_ns or 0) <= LATEST_NS:
             return False

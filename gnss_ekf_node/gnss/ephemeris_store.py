@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter
+from typing import get_args
 
 import numpy as np
 
@@ -28,15 +29,24 @@ _HOUR_NS = 3600 * SECOND_NS
 _UPLOAD_SHIFT_NS = 300 * SECOND_NS  # a GPS upload shows by a reference time some 16 s short of the hour
 _GLONASS_INTERVAL_NS = 900 * SECOND_NS
 _MAX_PER_SATELLITE = 2048  # a week of Galileo's two messages, renewed every ten minutes
+# The fields that are floats or vectors. The accuracy may be unknown.
+_MEASURES = {
+    kind: attrgetter(
+        *(
+            each.name
+            for each in fields(kind)
+            if float in (each.type, *get_args(each.type)) and each.name != "accuracy_m"
+        )
+    )
+    for kind in (KeplerEphemeris, GlonassEphemeris)
+}
 
 
 def is_plausible(ephemeris: Ephemeris) -> bool:
     """Whether the numbers describe a navigation satellite at all."""
-    for entry in fields(ephemeris):
-        value = getattr(ephemeris, entry.name)
-        for number in value if isinstance(value, tuple) else (value,):
-            if isinstance(number, float) and entry.name != "accuracy_m" and not abs(number) < 1e9:
-                return False
+    for value in _MEASURES[type(ephemeris)](ephemeris):
+        if not (math.hypot(*value) if isinstance(value, tuple) else abs(value)) < 1e9:
+            return False
     if isinstance(ephemeris, GlonassEphemeris):
         moves = math.hypot(*ephemeris.velocity_ecef_mps) < 1e4 and abs(ephemeris.tau_s) < 0.1
         return moves and 2.4e7 < math.hypot(*ephemeris.position_ecef_m) < 2.7e7

@@ -14,6 +14,10 @@ NAME_BYTES = 3
 FIELD_BYTES = 16  # a number in F14.3, the loss-of-lock digit and the strength digit
 NUMBER_BYTES = 14
 _POINT_COLUMN = 10
+_NUMBER_BITS = (1 << NUMBER_BYTES) - 1
+_THOUSANDTHS = np.array(
+    [1e12, 1e11, 1e10, 1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 0, 100, 10, 1, 0, 0]
+)  # by column
 _HABIT_FIELDS = 4
 _BLANK, _ZERO = ord(" "), ord("0")
 _OTHER_SYSTEMS = {"S": "SBAS", "I": "NavIC"}
@@ -117,9 +121,8 @@ def _numbers(text: np.ndarray, source: SourceState) -> tuple[np.ndarray, np.ndar
         odd_counts, counts = odd.reshape(shape).sum(axis=0), written.reshape(shape).sum(axis=0)
         is_habit = (odd_counts >= _HABIT_FIELDS) & (2 * odd_counts > counts)
         aligned |= (odd.reshape(shape) & is_habit).ravel() & (fields[:, NUMBER_BYTES - 1] > _BLANK)
-    strings = fields.view(np.dtype({"names": ["number"], "formats": ["S14"], "itemsize": FIELD_BYTES}))
     numbers = np.full(len(fields), np.nan)
-    numbers[aligned] = _floats(strings["number"][:, 0][aligned])
+    numbers[aligned] = _fixed_point(fields.compress(aligned, axis=0))
     source.damaged += int(np.count_nonzero((written & np.isnan(numbers)).reshape(shape).any(axis=1)))
     numbers[numbers == 0] = np.nan
 
@@ -127,6 +130,24 @@ def _numbers(text: np.ndarray, source: SourceState) -> tuple[np.ndarray, np.ndar
     flags = np.where((digit >= _ZERO) & (digit <= ord("7")), digit & 7, 0)
     extra = (0, 0), (0, 1)
     return np.pad(numbers.reshape(shape), extra, constant_values=np.nan), np.pad(flags.reshape(shape), extra)
+
+
+def _fixed_point(fields: np.ndarray) -> np.ndarray:
+    """Each field's number. Those in strict F14.3 are summed from their digits, exactly and much faster."""
+    digits = fields - np.uint8(_ZERO)
+    is_digit = digits < 10
+    # One bit for each of the number's columns, with the first lowest.
+    digit, blank, minus, point = (
+        np.packbits(mask, bitorder="little").view("<u2") & _NUMBER_BITS
+        for mask in (is_digit, fields == _BLANK, fields == ord("-"), fields == ord("."))
+    )
+    lead = blank | minus
+    is_strict = (point == 1 << _POINT_COLUMN) & (lead | point | digit == _NUMBER_BITS)
+    is_strict &= (blank & (blank + 1) == 0) & ((minus == 0) | (minus == blank + 1))  # blanks, then the sign
+    numbers = (digits * is_digit).dot(_THOUSANDTHS) / np.where(minus, -1000.0, 1000.0)
+    if not is_strict.all():
+        numbers[~is_strict] = _floats(fields[~is_strict, :NUMBER_BYTES].copy().view(f"S{NUMBER_BYTES}")[:, 0])
+    return numbers
 
 
 def _floats(strings: np.ndarray) -> np.ndarray:
