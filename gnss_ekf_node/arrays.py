@@ -1,5 +1,7 @@
 """Array helpers for the hot path. On fifty values, numpy's own spend most of their time in wrappers."""
 
+from functools import lru_cache
+
 import numpy as np
 
 # numpy's checks take 2 to 4 µs a call, which is 3 % of an epoch. Without them a singular matrix gives NaN.
@@ -7,6 +9,19 @@ _unchecked = getattr(np.linalg, "_umath_linalg", None)
 inverse = getattr(_unchecked, "inv", np.linalg.inv)
 cholesky = getattr(_unchecked, "cholesky_lo", np.linalg.cholesky)
 solve = getattr(_unchecked, "solve1", np.linalg.solve)
+
+
+@lru_cache(maxsize=256)
+def ones(count: int) -> np.ndarray:
+    """Shared, and so locked."""
+    values = np.ones(count)
+    values.setflags(write=False)
+    return values
+
+
+def diagonal_of(matrix: np.ndarray) -> np.ndarray:
+    """A view that can be written to, of a square matrix that is contiguous in memory."""
+    return matrix.ravel("K")[:: len(matrix) + 1]
 
 
 def median(values: np.ndarray) -> float:

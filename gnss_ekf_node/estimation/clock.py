@@ -40,7 +40,7 @@ class ClockModel:
         noise_root = np.array([[drift_mps * dt_s / 2, own_m], [drift_mps, 0.0]])
         if integrate:
             F = np.array([[1.0, dt_s], [0.0, 1.0]])
-            return Transition(states, F @ clock, F, noise_root)
+            return Transition(states, F.dot(clock), F, noise_root)
         variance = (noise_root**2).sum(axis=1)
         variance[0] += (clock[1] ** 2 + filter.covariance_of(CLOCK)[1, 1]) * dt_s**2
         return Transition(states, clock, np.ones(2), np.sqrt(variance))

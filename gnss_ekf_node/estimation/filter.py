@@ -6,7 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..arrays import diagonal_of
 from .forms import FORMS
+from .forms.base import whole_root
 from .quality import FaultTest, Findings
 
 _NONE = np.zeros(0, int)
@@ -143,21 +145,27 @@ class Filter:
         """Take these transitions at once. States that none names stay as they are."""
         mean = self.mean.copy()
         F = identity(len(mean)).copy()
-        G = np.zeros((len(mean), sum([step.noise_root.shape[-1] for step in transitions])))
-        column = 0
+        G = np.zeros((len(mean), sum([root.shape[1] for _, _, _, root, _ in transitions if root.ndim == 2])))
+        scale, column, noisy, sigmas = diagonal_of(F), 0, [_NONE], [_NONE]
         for states, new_mean, jacobian, noise_root, inputs in transitions:
             mean[states] = new_mean
-            if inputs is None:
-                inputs = states
+            if inputs is not None:
+                scale[states] = 0.0
+                F[states if jacobian.ndim == 1 else states[:, None], inputs] = jacobian
+            elif jacobian.ndim == 1:
+                scale[states] = jacobian
             else:
-                F[states, states] = 0.0
-            F[states if jacobian.ndim == 1 else states[:, None], inputs] = jacobian
-            end = column + noise_root.shape[-1]
-            G[states, np.arange(column, end) if noise_root.ndim == 1 else slice(column, end)] = noise_root
-            column = end
+                F[states[:, None], states] = jacobian
+            if noise_root.ndim == 1:
+                noisy.append(states)
+                sigmas.append(noise_root)
+            else:
+                G[states, column : column + noise_root.shape[1]] = noise_root
+                column += noise_root.shape[1]
+        variance = np.bincount(np.concatenate(noisy), np.concatenate(sigmas) ** 2, len(mean))
         if self.history:
-            self.history.transformed(self, mean, F, G)
-        self.form.transform(F, G)
+            self.history.transformed(self, mean, F, whole_root(G, variance))
+        self.form.predict(F, G, variance)
         self.mean = mean
 
     def doubt(self, root: np.ndarray) -> None:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..arrays import ones
 from .filter import Filter, Transition
 
 
@@ -24,8 +25,8 @@ def twice_integrated_walk_root(dt_s: float) -> np.ndarray:
 def random_walk(filter: Filter, name: str, variance: np.ndarray | float) -> Transition:
     """Each state of a block gains this variance."""
     states = filter.index(name)
-    zeros = np.zeros(len(states))
-    return Transition(states, filter.mean[states], zeros + 1.0, zeros + variance**0.5)
+    unit = ones(len(states))
+    return Transition(states, filter.mean[states], unit, variance**0.5 * unit)
 
 
 def gauss_markov(
@@ -46,8 +47,8 @@ def white_noise(states: np.ndarray, sigma: np.ndarray | float, mean: np.ndarray 
 def clone(filter: Filter, name: str, source: str, sigma: float = 0.0) -> Transition:
     """Stochastic cloning: a block takes the value that another has before this step."""
     inputs = filter.index(source)
-    noise_root = np.full(len(inputs), sigma) if sigma else np.zeros((len(inputs), 0))
-    return Transition(filter.index(name), filter.mean[inputs], np.ones(len(inputs)), noise_root, inputs)
+    unit = ones(len(inputs))
+    return Transition(filter.index(name), filter.mean[inputs], unit, sigma * unit, inputs)
 
 
 def inflate(filter: Filter, noise_root: np.ndarray) -> None:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import count_distinct, indices, inverse, solve
+from ..arrays import count_distinct, diagonal_of, indices, inverse, solve
 from .distributions import chi_square_threshold, normal_threshold
-from .filter import Rows
+from .filter import Rows, identity
 from .quality import FaultTest, Findings, SlipTest
 from .woodbury import WoodburyPrediction
 
@@ -37,7 +37,8 @@ class FullPrediction(NamedTuple):
 
     def _with(self, variance: np.ndarray) -> np.ndarray:
         S = self.covariance.copy()
-        S.reshape(-1)[:: len(S) + 1] += variance
+        diagonal = diagonal_of(S)
+        diagonal += variance
         return S
 
 
@@ -59,7 +60,7 @@ class RobustFit(NamedTuple):
             return Findings(self.statistic, threshold)
         size, size_variance = self._left_out()
         found = indices(size**2 > normal_threshold(test.false_alarm_probability) ** 2 * size_variance)
-        covariance = np.diag(size_variance[found])
+        covariance = identity(len(found)) * size_variance[found]
         return Findings(self.statistic, threshold, True, found.tolist(), [], size[found], covariance)
 
     def slips(self, test: SlipTest) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import cholesky, inverse, solve
+from ..arrays import cholesky, diagonal_of, inverse, ones, solve
 from .filter import Filter, Rows, identity
 
 _RIDGE = 1e-12  # lets an exact fit or a degenerate geometry be factorised
@@ -50,8 +50,8 @@ def compressed(filter: Filter, narrow: Rows, states: np.ndarray) -> Rows:
     if len(narrow.variance) > count:
         system = np.concatenate([narrow.jacobian, narrow.innovation[:, None]], axis=1)
         normal = (system.T / narrow.variance).dot(system)
-        diagonal = normal.reshape(-1)[:: count + 2]
+        diagonal = diagonal_of(normal)
         diagonal += _RIDGE * (1 + diagonal)
         root = cholesky(normal).T
-        narrow = Rows(root[:count, :count], root[:count, count], np.ones(count))
+        narrow = Rows(root[:count, :count], root[:count, count], ones(count))
     return widened(filter, narrow, states)

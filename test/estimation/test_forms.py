@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.estimation import FaultTest, Filter, Rows, Transition
 from gnss_ekf_node.estimation.forms import FORMS
-from gnss_ekf_node.estimation.processes import clone, white_noise
+from gnss_ekf_node.estimation.processes import clone, random_walk, white_noise
 
 from .batch import Batch, correlated_filter, random_life
 
@@ -232,3 +232,11 @@ def test_a_large_prediction_that_mostly_scales_equals_the_dense_product():
     form.transform(F, G)
     expected = F @ (np.eye(size) + root @ root.T) @ F.T + G @ G.T
     np.testing.assert_allclose(form.covariance, expected, rtol=0, atol=1e-9)
+
+
+def test_the_noise_of_two_transitions_of_one_state_adds_up():
+    for form in FORMS:
+        filter = Filter(form)
+        filter.add("x", np.zeros(2), 1.0)
+        filter.predict(random_walk(filter, "x", 2.0), random_walk(filter, "x", np.array([0.0, 4.0])))
+        assert_allclose(filter.covariance, np.diag([3.0, 7.0]), atol=1e-12)

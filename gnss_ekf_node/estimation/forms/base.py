@@ -19,6 +19,11 @@ def require_prior(sigma: np.ndarray) -> None:
         raise ValueError("only the information forms can hold a state with no prior")
 
 
+def whole_root(noise_root: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """G, with a further column for each state that has noise of its own."""
+    return np.concatenate([noise_root, np.diag(np.sqrt(variance))[:, variance != 0]], axis=1)
+
+
 class Form(ABC):
     """The uncertainty of n states. A new form has none."""
 
@@ -38,6 +43,10 @@ class Form(ABC):
     @abstractmethod
     def rearrange(self, kept: np.ndarray, fresh_sigma: np.ndarray) -> None:
         """Keep the states with these indices, in this order, and append independent new ones."""
+
+    def predict(self, transition: np.ndarray, noise_root: np.ndarray, variance: np.ndarray) -> None:
+        """`transform`, after which each state also gains independent noise of this variance."""
+        self.transform(transition, whole_root(noise_root, variance))
 
     def inflate(self, noise_root: np.ndarray) -> None:
         """Add G G' to the covariance."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import inverse
+from ...arrays import diagonal_of, inverse
 from .base import Form, Gain, require_prior
 
 _MANY_STATES = 64
@@ -13,16 +13,16 @@ _MANY_STATES = 64
 def _sandwich(F: np.ndarray, P: np.ndarray) -> np.ndarray:
     """F P F'. Among many states few depend on others, and the rest are only scaled."""
     if len(P) < _MANY_STATES or F.shape != P.shape:
-        return F @ P @ F.T
+        return F.dot(P).dot(F.T)
     scale = F.diagonal()
     off_diagonal = F != 0
     off_diagonal.flat[:: len(F) + 1] = False
     mixed = off_diagonal.any(axis=1).nonzero()[0]
-    rows = F[mixed] @ P
+    rows = F[mixed].dot(P)
     result = P * scale[:, None] * scale
     result[mixed] = rows * scale
     result[:, mixed] = result[mixed].T
-    result[mixed[:, None], mixed] = rows @ F[mixed].T
+    result[mixed[:, None], mixed] = rows.dot(F[mixed].T)
     return result
 
 
@@ -35,7 +35,13 @@ class KalmanForm(Form):
         return self._covariance
 
     def transform(self, transition: np.ndarray, noise_root: np.ndarray) -> None:
-        self._covariance = _sandwich(transition, self._covariance) + noise_root @ noise_root.T
+        self._covariance = _sandwich(transition, self._covariance)
+        self._covariance += noise_root.dot(noise_root.T.copy())  # BLAS's symmetric product is the slower
+
+    def predict(self, transition: np.ndarray, noise_root: np.ndarray, variance: np.ndarray) -> None:
+        self.transform(transition, noise_root)
+        diagonal = diagonal_of(self._covariance)
+        diagonal += variance
 
     def inflate(self, noise_root: np.ndarray) -> None:
         self._covariance = self._covariance + noise_root @ noise_root.T
@@ -45,7 +51,8 @@ class KalmanForm(Form):
         # Written for K', since BLAS is slower when the second factor is the transposed one.
         HP = H.dot(P)
         S = HP.dot(H.T)
-        S.reshape(-1)[:: len(S) + 1] += variance
+        diagonal = diagonal_of(S)
+        diagonal += variance
         weight = inverse(S)
         if math.isnan(weight.item(0)):
             raise np.linalg.LinAlgError("the innovations' covariance is singular")

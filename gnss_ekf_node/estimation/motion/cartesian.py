@@ -1,5 +1,7 @@
 """Motion models that treat each axis alike."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..filter import Filter, Transition
@@ -16,9 +18,17 @@ class ConstantVelocity(MotionModel):
 
     def transition(self, filter: Filter, dt_s: float, axes: np.ndarray) -> Transition:
         states = motion_states(filter)
-        F = _IDENTITY_6 + dt_s * _VELOCITY_INTO_POSITION
-        noise_root = per_axis(integrated_walk_root(dt_s), self.acceleration_root(axes))
-        return Transition(states, F @ filter.mean[states], F, noise_root)
+        F, root_enu = _constant_velocity(self, dt_s)
+        # Each column's position and velocity are turned alike.
+        noise_root = root_enu.dot(axes).reshape(6, 6).T
+        return Transition(states, F.dot(filter.mean[states]), F, noise_root)
+
+
+@lru_cache(maxsize=16)
+def _constant_velocity(model: MotionModel, dt_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """F, and the columns of G as pairs of local vectors, (12, 3). Shared: never write to them."""
+    root_enu = per_axis(integrated_walk_root(dt_s), model.acceleration_root(_IDENTITY))
+    return _IDENTITY_6 + dt_s * _VELOCITY_INTO_POSITION, root_enu.T.reshape(12, 3)
 
 
 class RandomWalk(MotionModel):
