@@ -1,6 +1,5 @@
 """Solutions as text: CSV, TUM and GeoJSON. Each writer streams, one piece for each solution."""
 
-import json
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -126,6 +125,8 @@ def tum_lines(solutions: Iterable[Solution], datum: tuple[float, ...] = ()) -> I
 
 def geojson_lines(solutions: Iterable[Solution]) -> Iterator[str]:
     """An RFC 7946 feature collection with one point for each solution."""
+    import json
+
     started = False
     for solution in solutions:
         opening = f'{{"type": "FeatureCollection", "format_version": {FORMAT_VERSION}, "features": ['

@@ -1,6 +1,5 @@
 """How a parameter is declared, and how a user's value is read and checked."""
 
-import difflib
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -76,6 +75,8 @@ def declare(default: Value, meaning: str, group: str, **details: Any) -> Value:
 
 
 def unknown_name(name: str, known: Iterable[str]) -> InputError:
+    import difflib
+
     nearest = difflib.get_close_matches(name.lower(), list(known), n=1, cutoff=0.0)
     return InputError(f"unknown parameter {name}; the nearest is {nearest[0]}")
 

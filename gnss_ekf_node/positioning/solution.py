@@ -104,7 +104,8 @@ class Solution:
     @property
     def variance_m2(self) -> float:
         """Of the position, over all three axes."""
-        return float(self.position_covariance_enu_m2.trace())
+        covariance_m2 = self.position_covariance_enu_m2
+        return covariance_m2.item(0) + covariance_m2.item(4) + covariance_m2.item(8)
 
     @property
     def latitude_deg(self) -> float:

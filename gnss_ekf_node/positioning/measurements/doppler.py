@@ -41,8 +41,8 @@ def doppler_rows(
     """
     measured_mps = -geometry.signals.wavelength_m * geometry.signals.epoch.doppler_hz
     rate_mps, by_position = geometry.range_rate(filter[VELOCITY])
-    H, states = np.ones((len(geometry), 4)), np.array([*filter.index(VELOCITY).tolist(), drift])
-    H[:, :3] = -geometry.direction
+    H, states = np.empty((len(geometry), 4)), np.array([*filter.index(VELOCITY).tolist(), drift])
+    H[:, :3], H[:, 3] = -geometry.direction, 1.0
     if with_position:
         H, states = np.hstack([by_position, H]), np.concatenate([filter.index(POSITION), states])
     rows = Rows(H, measured_mps - rate_mps - filter.mean.item(drift), sigma_mps**2)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import count_distinct, indices, median
+from ...arrays import count_distinct, indices, median, ones
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION
 from ...estimation.processes import white_noise
@@ -154,7 +154,8 @@ class Tdcp:
         innovation_m -= old_direction.dot(filter[PREVIOUS_POSITION] - old.geometry.site.position_ecef_m)
         shape_change = old.ionosphere.shape.take(then, 0) - new.ionosphere.shape.take(now, 0)
         H = np.concatenate(
-            [-direction, old_direction, np.ones((len(now), 1)), shape_change * new.ionosphere.sizes_m], axis=1
+            [-direction, old_direction, ones(len(now))[:, None], shape_change * new.ionosphere.sizes_m],
+            axis=1,
         )
         return now, Rows(H, innovation_m, variance_m2[now])
 

@@ -38,9 +38,12 @@ def line_of_sight(satellite_ecef_m: np.ndarray, receiver_ecef_m: np.ndarray) -> 
     return distance_m + satellite_ecef_m.dot(_SAGNAC.dot(receiver_ecef_m)), offset_m / distance_m[:, None]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False, slots=True)
 class Geometry:
-    """Signals as seen from a site, one row each. Every range's partial by position is -direction."""
+    """Signals as seen from a site, one row each. Every range's partial by position is -direction.
+
+    Solvers share it, and none changes it. It is not frozen only because an epoch makes several.
+    """
 
     signals: Signals
     site: Site
@@ -103,7 +106,8 @@ class Geometry:
     def pseudorange_m(self) -> np.ndarray:
         """A group delay that is not known counts as zero."""
         satellites = self.signals.satellites
-        known_m = np.where(np.isnan(satellites.group_delay_m), 0.0, satellites.group_delay_m)
+        known_m = satellites.group_delay_m.copy()
+        known_m[np.isnan(known_m)] = 0.0
         return self.range_m + self.troposphere_m - satellites.clock_m + self.ionosphere_m + known_m
 
     @property

@@ -19,7 +19,14 @@ from ...gnss.gps_time import SECOND_NS
 from ...gnss.records import Broadcast, Product
 from ...gnss.satellites import SatelliteStates, SatelliteTable
 from ...gnss.shortage import Shortage
-from ...gnss.signals import CODE_COUNT, CODES_PER_BAND, SATELLITE_COUNT, System, carrier_frequency_hz
+from ...gnss.signals import (
+    BAND_COUNT,
+    CODE_COUNT,
+    CODES_PER_BAND,
+    SATELLITE_COUNT,
+    System,
+    carrier_frequency_hz,
+)
 
 if TYPE_CHECKING:
     from ...gnss.precise.table import PreciseTable
@@ -67,11 +74,6 @@ def states_by_orbits_of(table: SatelliteTable, epoch: Epoch, orbits_ns: int) -> 
     return table.at_transmission(epoch.satellite, epoch.code, orbits_ns, pseudorange_m)
 
 
-def _within(values: np.ndarray, middle: float, reach: float) -> np.ndarray:
-    values[abs(values - middle) >= reach] = np.nan
-    return values
-
-
 @lru_cache(maxsize=16)
 def _in_order(satellites: bytes, codes: bytes, usable: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The usable rows in order of key, each signal once. Most epochs have those of the one before."""
@@ -91,6 +93,8 @@ class NavigationData:
         self.table = SatelliteTable(BroadcastArcs(self.store))
         self.precise: PreciseTable | None = None  # the table, once a product has been given
         self._channel = np.full(SATELLITE_COUNT, np.nan)
+        self._frequency_hz = np.zeros((SATELLITE_COUNT, BAND_COUNT))
+        self._set_channels(np.arange(SATELLITE_COUNT), self._channel)
 
     def add(self, record: Broadcast | Product) -> None:
         if isinstance(record, Product):
@@ -101,8 +105,8 @@ class NavigationData:
             self._add_klobuchar(record)
         elif self.store.add(record):
             self.table.refresh(record.satellite)
-            if isinstance(record, GlonassEphemeris):
-                self._channel[record.satellite] = record.channel
+            if isinstance(record, GlonassEphemeris) and self._channel[record.satellite] != record.channel:
+                self._set_channels(np.array([record.satellite]), np.array([record.channel]))
 
     def broadcast(self, time_ns: int) -> list[Broadcast]:
         """What a new navigator would need to start at this time."""
@@ -120,7 +124,8 @@ class NavigationData:
     def learn_channels(self, epoch: Epoch) -> None:
         """From a receiver that knows GLONASS's channels: precise orbits do not give them."""
         rows = indices(np.isnan(self._channel[epoch.satellite]) & (epoch.code < 3 * CODES_PER_BAND))
-        self._channel[epoch.satellite[rows]] = frequency_channel(epoch)[rows]
+        if len(rows):
+            self._set_channels(epoch.satellite[rows], frequency_channel(epoch)[rows])
 
     def signals(
         self, epoch: Epoch, healthy: np.ndarray | None = None, orbits_ns: int | None = None
@@ -134,7 +139,7 @@ class NavigationData:
         satellite, code = np.asarray(epoch.satellite, np.int64), np.asarray(epoch.code, np.int64)
         frequency_hz, phase_cycles = epoch.frequency_hz, epoch.phase_cycles
         if np.count_nonzero(known := np.isfinite(frequency_hz)) < len(known):
-            from_ephemeris_hz = carrier_frequency_hz(satellite, code, self._channel[satellite])
+            from_ephemeris_hz = self._frequency_hz[satellite, code // CODES_PER_BAND]
             frequency_hz = np.where(known, frequency_hz, from_ephemeris_hz)
             if epoch.phase_range_m is not None:
                 phase_cycles = epoch.phase_range_m * (frequency_hz / SPEED_OF_LIGHT_MPS)
@@ -144,19 +149,28 @@ class NavigationData:
         usable &= self.table.usable_signals(satellite, code, orbits_ns) if healthy is None else healthy
         rows, satellite, code = _in_order(satellite.tobytes(), code.tobytes(), usable.tobytes())
         pseudorange_m = epoch.pseudorange_m[rows]
+        phase_cycles, doppler_hz, cn0_dbhz = phase_cycles[rows], epoch.doppler_hz[rows], epoch.cn0_dbhz[rows]
+        phase_cycles[abs(phase_cycles) >= _MAX_PHASE_CYCLES] = np.nan
+        doppler_hz[abs(doppler_hz) >= _MAX_DOPPLER_HZ] = np.nan
+        cn0_dbhz[(cn0_dbhz <= 0.0) | (cn0_dbhz >= _MAX_CN0_DBHZ)] = np.nan
         tidy = Epoch(
             epoch.time_ns,
             satellite,
             code,
             frequency_hz[rows],
             pseudorange_m,
-            _within(phase_cycles[rows], 0.0, _MAX_PHASE_CYCLES),
-            _within(epoch.doppler_hz[rows], 0.0, _MAX_DOPPLER_HZ),
-            _within(epoch.cn0_dbhz[rows], _MAX_CN0_DBHZ / 2, _MAX_CN0_DBHZ / 2),
+            phase_cycles,
+            doppler_hz,
+            cn0_dbhz,
             epoch.lost_lock[rows],
             epoch.half_cycle[rows],
         )
         return Signals(tidy, states_by_orbits_of(self.table, tidy, orbits_ns), self.klobuchar, self.table)
+
+    def _set_channels(self, satellite: np.ndarray, channel: np.ndarray) -> None:
+        self._channel[satellite] = channel
+        bands = np.arange(BAND_COUNT) * CODES_PER_BAND
+        self._frequency_hz[satellite] = carrier_frequency_hz(satellite[:, None], bands, channel[:, None])
 
     def _add_product(self, product: Product) -> None:
         if self.precise is None:

@@ -69,5 +69,6 @@ def choose(signals: Signals, config: Config) -> Signals:
 def bias_group(signals: Signals) -> np.ndarray:
     """One key for the signals that share an inter-system bias. GPS L1 C/A has the lowest."""
     # Receivers delay BeiDou's two generations differently.
-    family = np.where(signals.satellites.is_beidou_2, len(System), _FAMILY[signals.epoch.satellite])
+    family = _FAMILY[signals.epoch.satellite]
+    family[signals.satellites.is_beidou_2] = len(System)
     return family * CODE_COUNT + signals.epoch.code

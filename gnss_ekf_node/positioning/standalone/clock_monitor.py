@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import distinct, median
+from ...arrays import distinct, median, ones
 from ...estimation.clock import CLOCK
 from ...estimation.distributions import normal_threshold
 from ...estimation.filter import Filter, Transition
@@ -26,8 +26,9 @@ class ClockMonitor:
         The fit is of the innovations less `centre_m`, with the free clock's variance in their covariance.
         """
         tuning, free_m2 = self._tuning, self._tuning.free_clock_m**2
-        weight = np.add.reduce(fit.weight)
-        variance_m2 = 1 / float(np.add.reduce(weight))
+        common = ones(len(fit.weight))
+        weight = common.dot(fit.weight)
+        variance_m2 = 1 / float(weight.dot(common))
         size_m = centre_m + float(weight.dot(fit.rows.innovation)) * variance_m2
         self.steering_psd_m2ps *= math.exp(-dt_s / tuning.steering_memory_s)
         if size_m**2 < normal_threshold(false_alarm_probability) ** 2 * (variance_m2 - free_m2):

@@ -9,6 +9,8 @@ Enu = tuple[float, float, float]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StandaloneTuning(Tuning):
+    """What the snapshot and the two estimators need."""
+
     # fmt: off
     start_sigma_m: float = tuned(300.0, "m", CHOSEN, "prior of position and clock about the snapshot")
     sway_psd_m2ps: float = tuned(0.0, "m²/s", CHOSEN, "none: the carriers' wander covers bumps")
