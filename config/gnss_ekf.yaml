@@ -145,7 +145,8 @@
     # Precise products: SP3 orbits, RINEX clocks, ANTEX and Bias-SINEX.
     # product_files: []
 
-    # The rover's antenna and radome as ANTEX names them. Empty takes them from the data.
+    # The rover's antenna and radome as ANTEX names them. Empty takes them from the data. Modes: rtk,
+    # ppp.
     antenna_type: ""
 
     # ---- Output --------------------------------------------------------------------------------------

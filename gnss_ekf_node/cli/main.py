@@ -86,7 +86,7 @@ def _run(words: list[str]) -> int:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     command.add_arguments(parser)
     parse = parser.parse_args if "--" in words else parser.parse_intermixed_args
-    return command.run(parse(with_positions_joined(words[1:])))
+    return command.run(parse(with_positions_joined(words[1:]) if name == "solve" else words[1:]))
 
 
 def _command_parser() -> argparse.ArgumentParser:

@@ -169,7 +169,8 @@ class Config:
     product_files: tuple[str, ...] = declare(
         (), "Precise products: SP3 orbits, RINEX clocks, ANTEX and Bias-SINEX.", "PPP", item=str)
     antenna_type: str = declare(
-        "", "The rover's antenna and radome as ANTEX names them. Empty takes them from the data.", "PPP")
+        "", "The rover's antenna and radome as ANTEX names them. Empty takes them from the data.", "PPP",
+        modes=_RTK + _PPP)
 
     frame_id: str = declare("gnss", "The antenna's frame.", "Output", check=_frame)
     antenna_offset: tuple[float, ...] = declare(

@@ -84,6 +84,7 @@ def test_any_list_of_numbers_may_lack_its_brackets():
     [
         ("--base-llh 35 137 80", "base_llh has no effect without a base's data"),
         ("-p fix_ambiguities:=false --mode standalone", "fix_ambiguities has no effect in standalone mode"),
+        ("-p antenna_type:=OTHER", "antenna_type has no effect without a base's data: it is for RTK and PPP"),
         ("-p clock_h0:=1e-20", "clock_h0 has no effect unless clock_model is allan"),
         ("-p clock_h0:=1e-20 -p clock_model:=allan -p bands:=primary -p frame_id:=roof", None),
     ],
@@ -92,6 +93,11 @@ def test_a_setting_with_no_effect_is_reported(run, words, warning):
     status, err, _ = run(f"2025 {words}")
     assert status == 0
     assert warning in err if warning else "warning" not in err
+
+
+def test_a_bases_position_does_not_pass_for_a_file_in_another_command(capsys):
+    assert main(["bag", "log.ubx", "-o", "bag", "--base-llh", "35", "137", "80"]) == 2
+    assert "unrecognized arguments: --base-llh" in capsys.readouterr().err
 
 
 def test_track_names_a_parameter_that_it_does_not_use(run, capsys):
