@@ -6,3 +6,5 @@ EARTH_GM_M3PS2 = 3.986004418e14
 WGS84_SEMI_MAJOR_M = 6_378_137.0
 WGS84_FLATTENING = 1 / 298.257223563
 L1_HZ = 1575.42e6
+BETWEEN_BANDS_HZ = 1.4e9  # every system's upper band lies above this, and its lower ones below
+MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000

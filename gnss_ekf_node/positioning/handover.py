@@ -33,6 +33,8 @@ _STILL_FIXED_M = 0.02
 
 
 class Handover:
+    """The navigator calls `choose`, `anchor` where a precise solution may be the last, and `slewed`."""
+
     def __init__(self, is_plain: bool = False) -> None:
         # The plain filter's covariance leaves out the errors that last, and would beat any float solution.
         self._worse_factor = np.inf if is_plain else _WORSE_FACTOR

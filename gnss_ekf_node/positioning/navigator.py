@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,14 @@ _SAME_INSTANT_NS = 8_000_000
 _JUMP_BACK_NS = 3 * SECOND_NS
 
 
+class _Converged(NamedTuple):
+    """The precise solver's latest epoch, from which a resting standalone solver can start again."""
+
+    epoch: Epoch
+    observations: Observations
+    solution: Solution
+
+
 class Navigator:
     """Turns records, in the order of their arrival, into solutions. It never looks ahead."""
 
@@ -76,7 +84,7 @@ class Navigator:
         self._precise: Solver | None = None
         self._is_plain = self.config.estimator == "plain"
         self._handover = Handover(self._is_plain)
-        self._rests_since: tuple[Epoch, Observations, Solution] | None = None  # the latest converged
+        self._rests_since: _Converged | None = None  # while the standalone solver rests
         if self.config.mode == "ppp":
             from .ppp.solver import PppSolver
 
@@ -266,10 +274,8 @@ class Navigator:
         standalone, refusal = (None, None) if self._rests_since else self._step_standalone(observations)
         outcome = solver.step(observations, standalone)
         if self._rests_since and not outcome.is_converged:
-            last_epoch, last_observations, last_solution = self._rests_since
-            is_partial = self._satellites_of_files() is not None
-            self._wake(self._observe(last_epoch) if is_partial else last_observations, last_solution)
-            observations = self._observe(epoch) if is_partial else observations
+            self._wake(self._rests_since)
+            observations = self._of_all_satellites(epoch, observations)
             standalone, refusal = self._step_standalone(observations)
         filter = self._standalone.filter
         solution, is_precise = self._handover.choose(outcome.solution, outcome.refusal, standalone, filter)
@@ -277,7 +283,7 @@ class Navigator:
         if solution and is_precise:
             self.filter = solver.filter
             if outcome.is_converged:
-                self._rests_since = epoch, observations, solution
+                self._rests_since = _Converged(epoch, observations, solution)
             elif standalone and filter:
                 self._handover.anchor(solution, standalone, filter)
         elif outcome.solution:
@@ -288,13 +294,19 @@ class Navigator:
         self._report(outcome)
         return solution and self._handover.slewed(solution), refusal
 
-    def _wake(self, observations: Observations, precise: Solution) -> None:
+    def _of_all_satellites(self, epoch: Epoch, observations: Observations) -> Observations:
+        """Those made while the standalone solver rested may lack the satellites that only it uses."""
+        return observations if self._satellites_of_files() is None else self._observe(epoch)
+
+    def _wake(self, last: _Converged) -> None:
+        observations, precise = self._of_all_satellites(last.epoch, last.observations), last.solution
         self._standalone.reset()
         standalone, _ = self._step_standalone(observations, precise)
         if standalone and self._standalone.filter:
             self._handover.anchor(precise, standalone, self._standalone.filter)
 
     def _report(self, outcome: Outcome) -> None:
+        """The precise solver's part of `health`."""
         if self.config.mode == "ppp":
             self.health.ppp_refusal = outcome.refusal
             self.health.stream = StreamHealth(outcome.provider, outcome.correction_age_s)

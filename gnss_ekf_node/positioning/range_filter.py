@@ -12,7 +12,7 @@ import numpy as np
 from ..estimation.distributions import chi_square_threshold
 from ..estimation.processes import integrated_walk_root, twice_integrated_walk_root
 from ..estimation.quality import FaultTest
-from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 
 RANGE, RATE, ACCELERATION, IONOSPHERE, IONOSPHERE_RATE = range(5)
 OFFSETS = slice(5, 7)
@@ -25,7 +25,6 @@ _IONOSPHERE_RATE_PSD_M2PS3 = 2e-8
 _IONOSPHERE_PSD_M2PS = 1e-5  # also takes up the carriers' multipath
 _FREE_M = 300.0
 _START_SIGMA = np.array([_FREE_M, 2000.0, 2.0, _FREE_M, 0.01, _FREE_M, _FREE_M])
-_MILLISECOND_M = SPEED_OF_LIGHT_MPS * 1e-3
 _MAX_RATE_JUMP_MPS = 30.0
 # What faults of several measurements do to them: a jump of the range, a slip of both carriers, and an error
 # of both codes. The last can be told from the others only while the range is well predicted.
@@ -93,11 +92,11 @@ class RangeFilters:
 
     def clock_jump_m(self, measured: Measurements, linked: np.ndarray) -> tuple[float, float]:
         """The whole milliseconds by which most codes have jumped, and most linked carriers."""
-        predictable = self.P[:, RANGE, RANGE] < (_MILLISECOND_M / 4) ** 2
-        milliseconds = np.round(self._innovation_m(measured) / _MILLISECOND_M)
+        predictable = self.P[:, RANGE, RANGE] < (MILLISECOND_M / 4) ** 2
+        milliseconds = np.round(self._innovation_m(measured) / MILLISECOND_M)
         code = _majority(milliseconds[predictable, 0], 0.0)
         carrier = _majority(milliseconds[:, CARRIERS][linked & predictable[:, None]], code)
-        return code * _MILLISECOND_M, carrier * _MILLISECOND_M
+        return code * MILLISECOND_M, carrier * MILLISECOND_M
 
     def follow_clock(self, code_m: float, carrier_m: float) -> None:
         self.x[:, RANGE] += code_m

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..config.parameters import Config
 from ..estimation.quality import FaultTest
-from ..gnss.constants import SPEED_OF_LIGHT_MPS
+from ..gnss.constants import BETWEEN_BANDS_HZ, SPEED_OF_LIGHT_MPS
 from ..gnss.ephemeris import GlonassEphemeris
 from ..gnss.epoch import Epoch
 from ..gnss.gps_time import SECOND_NS
@@ -36,7 +36,6 @@ from .range_filter import (
     RangeFilters,
 )
 
-_BETWEEN_BANDS_HZ = 1.4e9
 _CARRIER_MULTIPATH_M, _CARRIER_THERMAL_M = 0.005, 0.002
 _CODE_SHARE = 0.5  # of pseudorange_sigma_m, which also covers errors that both codes share
 _KNEE_DBHZ = 42.0  # where thermal noise has its stated size, which for a code equals its multipath
@@ -177,7 +176,7 @@ class Tracker:
         rank = epoch.code + CODE_COUNT * np.isnan(epoch.phase_cycles)
         best = np.full((SATELLITE_COUNT, 2), 2 * CODE_COUNT)
         known = np.isfinite(nominal_hz)
-        band = (nominal_hz[known] < _BETWEEN_BANDS_HZ).astype(int)
+        band = (nominal_hz[known] < BETWEEN_BANDS_HZ).astype(int)
         np.minimum.at(best, (epoch.satellite[known], band), rank[known])
         starting = ~self._alive & (best < 2 * CODE_COUNT).all(axis=1)
         satellite = np.flatnonzero(starting)

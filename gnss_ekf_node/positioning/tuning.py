@@ -42,12 +42,14 @@ class Tuning:
     doppler_irls_scale: float = tuned(1.5, "", CITY_FIT, "k of the Dopplers' IRLS")
     doppler_scales: tuple[float, float] = tuned((0.4, 1.3), "", CITY_FIT, "limits of the learnt factor on σ")
     doppler_time_s: float = tuned(0.4, "s", CITY_FIT, "correlation time of a Doppler's error")
+    doppler_off_sigmas: float = tuned(3.0, "σ", CHOSEN, "a Doppler this far from the fit counts as off")
     false_lock_mps: float = tuned(20.0, "m/s", PHYSICS, "no reflection shifts a Doppler by more")
     manoeuvre_mps: float = tuned(5.0, "m/s", PHYSICS, "the change of velocity that a manoeuvre may bring")
     manoeuvre_in_the_open: tuple[int, float] = tuned(
         (6, 0.1), "", OPEN_FIT, "satellites that show a manoeuvre, and the share of Dopplers that are off")
     manoeuvre_in_a_street: tuple[int, float] = tuned(
         (8, 0.5), "", CITY_FIT, "the same where a few reflections can agree")
+    manoeuvre_left_off: float = tuned(0.05, "", CHOSEN, "share of the Dopplers that may still be off with it")
     carrier_irls_scale: float = tuned(2.0, "", CITY_FIT, "k of the carriers' IRLS")
     tdcp_psd_m2ps: float = tuned(
         0.02**2, "m²/s", ROBOT_FIT, "wander of the atmosphere and of the broadcast orbit and clock")
@@ -56,6 +58,11 @@ class Tuning:
     tdcp_agreeing_share: float = tuned(0.7, "", CITY_FIT, "share of the carriers that must be free of slips")
     tdcp_trusted_share: float = tuned(
         0.9, "", CITY_FIT, "with this record, a receiver's carriers serve even when too few check each other")
+    tdcp_record_epochs: int = tuned(20, "epochs", CHOSEN, "memory of that record")
+    tdcp_head_start_m: float = tuned(
+        0.1, "m", PHYSICS, "half a wavelength, so that the IRLS's first pass does not yet believe a slip")
+    tdcp_smallest_slip_m: float = tuned(
+        0.08, "m", PHYSICS, "under half a wavelength: a smaller misfit is left out, and not called a slip")
     zupt_below_mps: float = tuned(0.25, "m/s", CHOSEN, "faster than this, no stop is tested for")
     zupt_sigma_mps: float = tuned(0.01, "m/s", PHYSICS, "sway of a standing antenna")
     zupt_psd_m2ps: float = tuned(0.005**2, "m²/s", PHYSICS, "its settling")

@@ -8,7 +8,6 @@ from ..solution import Solution, Status
 from .tuning import HeadingTuning
 
 _BY_CARRIER = (Status.RTK_FIXED, Status.RTK_FLOAT, Status.PPP)
-_LONGEST_S = 5.5  # over a longer time the odometry's errors are no longer small angles
 _SAME_SPAN_S = 0.008  # a receiver's clock jumps by milliseconds
 
 
@@ -21,7 +20,7 @@ def displacement_between(
     difference of two standalone positions, it is free of the pseudoranges' corrections.
     """
     dt_s = (now.time_ns - before.time_ns) / SECOND_NS
-    if Status.COASTING in (before.status, now.status) or not 0 < dt_s < _LONGEST_S:
+    if Status.COASTING in (before.status, now.status) or not 0 < dt_s < tuning.longest_step_s:
         return None
     is_fixed = before.status is now.status is Status.RTK_FIXED
     if filtered is not None and abs(filtered.dt_s - dt_s) < _SAME_SPAN_S and not is_fixed:

@@ -17,11 +17,6 @@ from .tuning import HeadingTuning
 
 logger = logging.getLogger(__name__)
 
-_JUMPS_REMEMBERED_NS = 300 * SECOND_NS
-_TOO_MANY_JUMPS = 4
-_AUDIT_EVERY_STEPS, _AUDIT_IN_TROUBLE_EVERY_STEPS = 20, 2
-_NEARLY_ALL = 0.8
-
 
 class OdometryMonitor:
     def __init__(self, tuning: HeadingTuning, antenna_m: complex) -> None:
@@ -29,7 +24,7 @@ class OdometryMonitor:
         self.fault: Complaint | None = None  # so wrong that no heading is given
         self.suspicion: Complaint | None = None
         self._audit = Audit(tuning, antenna_m)
-        self._jumps: deque[tuple[int, float]] = deque(maxlen=_TOO_MANY_JUMPS)
+        self._jumps: deque[tuple[int, float]] = deque(maxlen=tuning.too_many_jumps)
         self._fastest_reverse_mps = 0.0
         self._unaudited_steps = 0
         self._logged: set[HeadingReason] = set()
@@ -40,7 +35,7 @@ class OdometryMonitor:
         """After the tracker's step. True if a fault has ended, so that what it taught must be forgotten."""
         now_ns, was_faulty = stride.end.time_ns, self._audit.complaint is not None
         self._fastest_reverse_mps = max(self._fastest_reverse_mps, -stride.distance_m / stride.dt_s)
-        while self._jumps and now_ns - self._jumps[0][0] > _JUMPS_REMEMBERED_NS:
+        while self._jumps and now_ns - self._jumps[0][0] > self._tuning.jump_memory_s * SECOND_NS:
             self._jumps.popleft()
         if tracker.upset is Upset.TURN:
             self._learn_from_jump(tracker, now_ns, poses)
@@ -83,7 +78,8 @@ class OdometryMonitor:
         in_trouble = (
             self.fault or not is_proven or not tracker.is_aligned or tracker.upset or tracker.doubt_rad2
         )
-        if self._unaudited_steps >= (_AUDIT_IN_TROUBLE_EVERY_STEPS if in_trouble else _AUDIT_EVERY_STEPS):
+        usual_steps, steps_in_trouble = tuning.audit_every_steps
+        if self._unaudited_steps >= (steps_in_trouble if in_trouble else usual_steps):
             self._unaudited_steps = 0
             self._audit.review(poses, is_proven)
 
@@ -91,7 +87,7 @@ class OdometryMonitor:
         tuning, jumps_rad = self._tuning, [abs(angle_rad) for _, angle_rad in self._jumps]
         if self._audit.complaint:
             return self._audit.complaint
-        if _reversed_m(pose) and self._fastest_reverse_mps > tuning.fastest_reverse_mps:
+        if _reversed_m(pose, tuning) and self._fastest_reverse_mps > tuning.fastest_reverse_mps:
             return Complaint(HeadingReason.SPEED_SIGN)
         if len(jumps_rad) >= 2 and min(jumps_rad[-2:]) > math.pi - tuning.lost_sigma_rad:
             return Complaint(HeadingReason.SPEED_UNSIGNED)
@@ -107,13 +103,13 @@ class OdometryMonitor:
         tolerated = self._tuning.tolerated_scale
         if scale > margin and not 1 / tolerated - margin < scale < tolerated + margin:
             return Complaint(HeadingReason.YAW_RATE_SCALE, 1 / scale)
-        if len(self._jumps) == _TOO_MANY_JUMPS:
+        if len(self._jumps) == self._tuning.too_many_jumps:
             return Complaint(HeadingReason.UNEXPLAINED)
-        if (reversed_m := _reversed_m(pose)) > self._tuning.longest_reverse_m:
+        if (reversed_m := _reversed_m(pose, self._tuning)) > self._tuning.longest_reverse_m:
             return Complaint(HeadingReason.ALWAYS_REVERSING, reversed_m)
         return None
 
 
-def _reversed_m(pose: Pose) -> float:
+def _reversed_m(pose: Pose, tuning: HeadingTuning) -> float:
     """How far the vehicle has reversed, if that is nearly all that it has done."""
-    return -pose.distance_m if -pose.distance_m > _NEARLY_ALL * pose.path_m else 0.0
+    return -pose.distance_m if -pose.distance_m > tuning.reversing_share * pose.path_m else 0.0

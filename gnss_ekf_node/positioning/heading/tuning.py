@@ -14,6 +14,7 @@ class HeadingTuning:
     step_s: float = tuned(0.9, "s", CHOSEN, "shortest step of the filter: the same at any receiver's rate")
 
     # Priors.
+    longest_step_s: float = tuned(5.5, "s", CHOSEN, "beyond it, the odometry's errors are not small angles")
     bias_sigma_rps: float = tuned(0.01, "rad/s", PHYSICS, "bias of a MEMS gyro that nobody has calibrated")
     curvature_sigma_rad_per_m: float = tuned(
         0.005, "rad/m", PHYSICS, "false turn of wheels 0.5 m apart whose sizes differ by 0.25 %")
@@ -74,6 +75,7 @@ class HeadingTuning:
 
     # The audit.
     audit_steps: int = tuned(60, "steps", CHOSEN, "looked back on")
+    audit_every_steps: tuple[int, int] = tuned((20, 2), "steps", CHOSEN, "as a rule, and in trouble")
     audit_evidence: float = tuned(30.0, "", CHOSEN, "twice the log likelihood ratio that names a fault")
     audit_fit: float = tuned(3.0, "", CHOSEN, "mean cost of a step under a hypothesis that fits")
     audit_along: float = tuned(0.04, "", CHOSEN, "error of a step's length that is no evidence")
@@ -81,6 +83,9 @@ class HeadingTuning:
     tolerated_scale: float = tuned(1.3, "", CHOSEN, "a scale within this factor is estimated, not named")
     tolerated_delay_s: float = tuned(0.25, "s", CHOSEN, "the same for a delay")
     longest_delay_s: float = tuned(0.35, "s", CHOSEN, "the filter's own estimate is named beyond this")
+    too_many_jumps: int = tuned(4, "", CHOSEN, "realignments after which the odometry is suspected")
+    jump_memory_s: float = tuned(300.0, "s", CHOSEN, "if they come within this time")
+    reversing_share: float = tuned(0.8, "", CHOSEN, "of the path, from which a vehicle is only reversing")
     fastest_reverse_mps: float = tuned(4.0, "m/s", CHOSEN, "only reversing, and faster: the sign is wrong")
     longest_reverse_m: float = tuned(30.0, "m", CHOSEN, "only reversing, and further: it may be")
     # fmt: on

@@ -28,9 +28,6 @@ from ..stochastic.weighting import Weighting
 from ..tuning import Tuning
 from .clock import CLOCKS, DRIFT
 
-_OFF_SIGMAS = 3.0
-_MOST_LEFT_OFF = 0.05  # a manoeuvre must explain all but this share of the rows
-
 
 def doppler_rows(
     filter: Filter, geometry: Geometry, sigma_mps: np.ndarray, drift: int, with_position: bool = False
@@ -125,7 +122,7 @@ class RobustDoppler:
     ) -> RobustFit:
         """A sudden manoeuvre would cost all Dopplers their weight. If setting the jumps free explains nearly
         all that the fit could not, the filter gets that much process noise."""
-        filter, tuning, rows, off = self._filter, self._tuning, fit.rows, _count_off(fit)
+        filter, tuning, rows, off = self._filter, self._tuning, fit.rows, self._count_off(fit)
         fewest, least_share = tuning.manoeuvre_in_the_open if in_the_open else tuning.manoeuvre_in_a_street
         if off < max(2, least_share * len(satellite)) or count_distinct(satellite) < fewest:
             return fit
@@ -136,7 +133,8 @@ class RobustDoppler:
             filter.predicted_covariance(widened(filter, rows, states)) + effects @ effects.T,
             self._inflation,
         )
-        if not directions.size or _count_off(free) > min(_MOST_LEFT_OFF * len(satellite), off / 3):
+        most_left_off = min(tuning.manoeuvre_left_off * len(satellite), off / 3)
+        if not directions.size or self._count_off(free) > most_left_off:
             return fit
         sizes_mps = tuning.manoeuvre_mps * effects.T @ free.weight @ rows.innovation
         inflate(filter, directions * sizes_mps)
@@ -145,6 +143,5 @@ class RobustDoppler:
         step.faults.append(Fault(kind, sizes_mps.item(largest)))
         return free
 
-
-def _count_off(fit: RobustFit) -> int:
-    return int(np.count_nonzero(fit.residual**2 > _OFF_SIGMAS**2 * fit.rows.variance))
+    def _count_off(self, fit: RobustFit) -> int:
+        return int(np.count_nonzero(fit.residual**2 > self._tuning.doppler_off_sigmas**2 * fit.rows.variance))

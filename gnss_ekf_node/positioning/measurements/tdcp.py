@@ -30,10 +30,7 @@ PREVIOUS_POSITION = "previous_position"
 # The carrier's clock is free at each epoch: receivers step and steer it apart from the code's.
 _CLOCK_STEP = "carrier_clock_step"
 _CLOCK_SIGMA_M = 10.0
-_HEAD_START_M = 0.1  # half a wavelength, so that the first iteration does not yet believe a slip
-_SMALLEST_SLIP_M = 0.08  # under half a wavelength; a smaller misfit is left out, but is no slip
 _CHECKED_FROM_SATELLITES = 5  # four unknowns, so a fifth is the first check
-_RECORD_EPOCHS = 20
 _IONOSPHERE = slice(7, None)  # of the narrow rows' columns, after the two positions and the clock's step
 _LONGEST_REMODELLED_NS = 61 * SECOND_NS  # an orbit's polynomial holds this far outside its window
 
@@ -90,13 +87,13 @@ class Tdcp:
         blocks = [filter.index(name) for name in (POSITION, PREVIOUS_POSITION, _CLOCK_STEP)]
         states = np.concatenate([*blocks, ionosphere.states])
         prediction = WoodburyPrediction.of(filter, rows, states)
-        fit = reweight(rows, prediction, self._inflation, 3, head_start=_HEAD_START_M**2)
+        fit = reweight(rows, prediction, self._inflation, 3, head_start=tuning.tdcp_head_start_m**2)
         slips = fit.slips(self._slip_test)
         rows = Rows(rows.jacobian, rows.innovation, fit.variance)
         rate_mps[slips] = self._ionosphere_mps[satellite[slips]]
         self._ionosphere_mps[satellite] = rate_mps
         if checkable:
-            self._record += (1 - len(slips) / len(now) - self._record) / _RECORD_EPOCHS
+            self._record += (1 - len(slips) / len(now) - self._record) / tuning.tdcp_record_epochs
         if len(slips):
             sound = np.ones(len(now), bool)
             sound[slips] = False
@@ -107,7 +104,7 @@ class Tdcp:
             ):
                 return None
             for row in slips.tolist() if step.tests.slips else ():
-                if abs(size_m := fit.residual.item(row)) > _SMALLEST_SLIP_M:
+                if abs(size_m := fit.residual.item(row)) > tuning.tdcp_smallest_slip_m:
                     step.blame(FaultKind.CYCLE_SLIP, now.item(row), size_m)
             rows = rows.select(sound)
         return compressed(filter, rows, states)

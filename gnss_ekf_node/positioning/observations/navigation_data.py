@@ -86,6 +86,8 @@ def _in_order(satellites: bytes, codes: bytes, usable: bytes) -> tuple[np.ndarra
 
 
 class NavigationData:
+    """The orbits, clocks and ionosphere model that all solvers share, broadcast or precise."""
+
     def __init__(self) -> None:
         self.store = EphemerisStore()
         self.klobuchar = NOMINAL_KLOBUCHAR

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import indices, median
-from ...gnss.constants import SPEED_OF_LIGHT_MPS
+from ...gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 from ...gnss.epoch import Epoch
 from ...gnss.gps_time import SECOND_NS
 from ...gnss.signals import CODE_COUNT, SATELLITE_COUNT
 
-_MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
 # A carrier may be missing this long, or for one epoch, before its arc ends.
 _GAP_S = 10.0
 _LONGEST_INTERVAL_S = 300.0
@@ -91,9 +90,9 @@ class SlipDetector:
 
 def _jumps_m(change_m: np.ndarray, dt_s: float) -> list[float]:
     """The whole milliseconds in the carriers' and in the codes' change, which are its two columns."""
-    if dt_s > _JUMP_STEP_S or not np.count_nonzero(abs(change_m) > _MILLISECOND_M / 2):
+    if dt_s > _JUMP_STEP_S or not np.count_nonzero(abs(change_m) > MILLISECOND_M / 2):
         return [0.0, 0.0]
-    return [round(median(column) / _MILLISECOND_M) * _MILLISECOND_M for column in change_m.T]
+    return [round(median(column) / MILLISECOND_M) * MILLISECOND_M for column in change_m.T]
 
 
 def _against_doppler(change_m: np.ndarray, rate_mps: np.ndarray, dt_s: float) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...estimation.filter import Filter, Transition
 from ...gnss.atmosphere import ionosphere_obliquity, troposphere_obliquity
+from ...gnss.constants import BETWEEN_BANDS_HZ
 from ..stochastic.gauss_markov import GaussMarkovStates, ObservedStates
 from ..stochastic.variance_factor import VarianceFactor
 from .differences import Differences
@@ -22,7 +23,6 @@ from .tuning import RtkTuning
 # passes for ionosphere and comes back twofold in the height. The two look so alike that they can only be
 # told apart on a short baseline, where the ionosphere is known to be small.
 PHASE_CENTRE = "phase_centre"
-_UPPER_BANDS_HZ = 1.4e9
 
 
 class Atmosphere:
@@ -75,7 +75,7 @@ class Atmosphere:
             if self._in_use[place]:
                 H[rows, layer.states] = sign * self._partials[place] if place < 2 else self._partials[place]
         if PHASE_CENTRE in filter:
-            upper = geometry.signals.epoch.frequency_hz > _UPPER_BANDS_HZ
+            upper = geometry.signals.epoch.frequency_hz > BETWEEN_BANDS_HZ
             H[:, filter.index(PHASE_CENTRE).item(0)] = (0.5 - upper) * geometry.sin_elevation
         return H
 

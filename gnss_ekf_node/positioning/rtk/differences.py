@@ -75,6 +75,8 @@ class _Layout(NamedTuple):
 
 
 class Differencer:
+    """Pairs the two receivers' signals, and leaves out those below the mask and the wild ones."""
+
     def __init__(self, navigation: NavigationData, config: Config, tuning: Tuning) -> None:
         self.rover, self._tuning = Station(), tuning
         self._navigation, self._antenna_type = navigation, config.antenna_type

@@ -26,6 +26,8 @@ from .tuning import RtkTuning
 
 
 class RtkEstimator:
+    """An EKF on single differences. It lives from a start until the ambiguities no longer hold."""
+
     def __init__(
         self,
         filter: Filter,

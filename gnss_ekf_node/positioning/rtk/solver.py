@@ -32,6 +32,8 @@ _SETTLING_EPOCHS = 10  # of the divergence monitor's mean
 
 
 class RtkSolver:
+    """Runs an `RtkEstimator` while a base's corrections serve, and says why when they do not."""
+
     def __init__(
         self,
         config: Config,

@@ -30,6 +30,8 @@ from .snapshot import FEWEST_SATELLITES
 
 
 class RobustEstimator:
+    """Each epoch updates with Dopplers, TDCP, a ZUPT and pseudoranges, in that order."""
+
     def __init__(self, states: ReceiverStates) -> None:
         self.states, self._filter, self._tuning = states, states.filter, states.tuning
         filter, tuning = states.filter, states.tuning

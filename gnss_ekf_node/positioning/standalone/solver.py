@@ -25,10 +25,10 @@ from .robust import RobustEstimator
 from .snapshot import Snapshot, snapshot
 from .tuning import StandaloneTuning
 
-_CHECK_EVERY_NS = SECOND_NS * 9 // 10
-
 
 class StandaloneSolver:
+    """Starts, checks and restarts an estimator, `robust.py` or `plain.py`, which makes the updates."""
+
     def __init__(self, config: Config, tuning: StandaloneTuning, new_filter: Callable[[], Filter]) -> None:
         self._config, self._tuning, self._new_filter = config, tuning, new_filter
         self.reset()
@@ -103,7 +103,7 @@ class StandaloneSolver:
 
     def _overruling_snapshot(self, solution: Solution, observations: Observations) -> Snapshot | None:
         """The divergence monitor: the epoch's own fix, if it and those before lie where the filter cannot."""
-        if observations.time_ns - self._checked_ns < _CHECK_EVERY_NS:
+        if observations.time_ns - self._checked_ns < self._tuning.check_every_s * SECOND_NS:
             return None
         self._checked_ns = observations.time_ns
         other = self._snapshot(observations)

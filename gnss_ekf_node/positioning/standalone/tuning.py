@@ -114,6 +114,7 @@ class StandaloneTuning(Tuning):
     lost_after_s: float = tuned(120.0, "s", CHOSEN, "a prediction this old is too far off to linearise about")
     doubtful_agreement: float = tuned(
         0.5, "", CITY_FIT, "with less of the codes' weight in agreement, snapshots check the filter")
+    check_every_s: float = tuned(0.9, "s", CHOSEN, "and no more often than this, at any receiver's rate")
     divergence_chi_square: float = tuned(25.0, "", CHOSEN, "a snapshot this far off contradicts the filter")
     contradictions: int = tuned(3, "", CHOSEN, "so many of those, a second apart, restart it")
     # fmt: on
