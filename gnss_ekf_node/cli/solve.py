@@ -201,14 +201,14 @@ class _Tally:
 
     def warn_of_missed_mode(self, config: Config, health: Health) -> None:
         rtk_wanted = config.mode == "rtk" or (config.mode == "auto" and self.has_base)
-        if rtk_wanted and not self.has_base:
+        if config.mode in ("auto", "rtk") and self.provider and not self.has_base:
+            logger.warning("the corrections of %s were not used: add --mode ppp", self.provider)
+        elif rtk_wanted and not self.has_base:
             logger.warning("RTK was never reached: no input holds a base's data; %s", _HOW_TO_GIVE_A_BASE)
         elif rtk_wanted and not self.statuses[Status.RTK_FIXED] + self.statuses[Status.RTK_FLOAT]:
             logger.warning("RTK was never reached: %s", health.rtk.reason)
         elif config.mode == "ppp" and not self.statuses[Status.PPP]:
             logger.warning("PPP was never reached: %s", health.ppp_reason)
-        elif config.mode == "auto" and self.provider and not self.has_base:
-            logger.warning("the corrections of %s were not used: add --mode ppp", self.provider)
 
     def summary(self, health: Health) -> str:
         modes = ", ".join(f"{count} {status.value}" for status, count in self.statuses.most_common())

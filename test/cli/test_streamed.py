@@ -50,10 +50,23 @@ def test_corrections_need_no_product_and_serve_only_after_their_time(files, caps
     assert not rows[first - 1]["correction_age_s"] and 0 <= float(rows[-1]["correction_age_s"]) <= 5
 
 
-def test_under_auto_they_change_nothing_and_are_pointed_out(files, capsys):
-    out, err = run(capsys, "solve", files["rover"], files["ssr"])
+@pytest.mark.parametrize("flag", [[], ["--base"]])
+def test_without_the_mode_they_change_nothing_and_are_pointed_out(files, capsys, flag):
+    out, err = run(capsys, "solve", files["rover"], *flag, files["ssr"])
     assert out == run(capsys, "solve", files["rover"]).out
     assert "RTCM SSR (provider 7, solution 2) were not used: add --mode ppp" in err
+
+
+@pytest.mark.parametrize(("mode", "status"), [("rtk", "rtk_fixed"), ("ppp", "ppp")])
+def test_one_stream_with_a_base_and_corrections_serves_either_mode(files, capsys, tmp_path, mode, status):
+    base = dual_band(EPOCHS).base((300.0, -400.0, 5.0))
+    chunks = [bytes(chunk) for _, chunk in base.ubx_chunks()]
+    chunks.insert(FIRST_S + 6, files["ssr"].read_bytes())
+    stream = save(tmp_path, b"".join(chunks), "both")
+    position = ["--base-ecef", *base.station.position_ecef_m] if mode == "rtk" else []
+    out, err = run(capsys, "solve", files["rover"], "--base", stream, "--mode", mode, *position)
+    assert [row["status"] for row in csv.DictReader(out.splitlines())][-3:] == [status] * 3
+    assert "warning" not in err
 
 
 def test_info_lists_them_with_a_date_or_without(files, capsys):
