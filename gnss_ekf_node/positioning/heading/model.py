@@ -80,7 +80,7 @@ class YawModel:
     def restart(self, state: int, mean: float, sigma: float) -> None:
         self.filter.predict(white_noise(np.array([state]), sigma, mean))
 
-    def loosen(self, state: int, sigma: float) -> None:
+    def inflate(self, state: int, sigma: float) -> None:
         states = np.array([state])
         self.filter.predict(Transition(states, self[state], np.ones(1), np.array([sigma])))
 

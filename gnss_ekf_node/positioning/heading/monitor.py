@@ -60,7 +60,7 @@ class OdometryMonitor:
         if follows_turn or is_soon_again:
             tracker.model.forget_yaw_rate_errors()
         if follows_turn:
-            tracker.model.loosen(YAW_SCALE, tuning.doubted_yaw_scale_sigma)
+            tracker.model.inflate(YAW_SCALE, tuning.doubted_yaw_scale_sigma)
         self._jumps.append((now_ns, jump_rad))
 
     def _submit_to_audit(

@@ -117,8 +117,8 @@ class YawTracker:
             if not self._is_another_bias(stride):
                 return False
             off_rad = abs(rows.innovation.item())
-            model.loosen(BIAS, off_rad / stride.dt_s)
-            model.loosen(YAW, off_rad * (self._off_bias_steps - 1))
+            model.inflate(BIAS, off_rad / stride.dt_s)
+            model.inflate(YAW, off_rad * (self._off_bias_steps - 1))
         self._off_bias_steps = 0
         # Wheels that stand read exactly zero, and a gyro never does.
         self._has_gyro |= not stride.path_m and stride.start.yaw_rate_rps * stride.end.yaw_rate_rps != 0
@@ -181,7 +181,7 @@ class YawTracker:
         """A gyro follows a turn whatever the wheels do. Without one, the vehicle may have turned unseen."""
         tuning = self._tuning
         if not self._follows_gyro(stride):
-            self.model.loosen(YAW, min(tuning.unseen_turn_rad_per_m * slip_m, math.pi))
+            self.model.inflate(YAW, min(tuning.unseen_turn_rad_per_m * slip_m, math.pi))
             self._alignment.clear()
 
     def _follows_gyro(self, stride: Stride) -> bool:
@@ -212,7 +212,7 @@ class YawTracker:
         if outliers:
             self.upset, rows = Upset.SLIP, rows.select(np.array([_ACROSS]))
             if self._off_scale_steps >= tuning.lasting_steps:  # another load, or other ground
-                model.loosen(WHEEL_SCALE, tuning.wheel_scale_sigma)
+                model.inflate(WHEEL_SCALE, tuning.wheel_scale_sigma)
         self._update(rows)
         if abs(expected.vector_m) ** 2 > spread_m2[_ACROSS] * 2**2:  # long enough to show a direction
             self.doubt_rad2, self.confirmations = 0.0, self.confirmations + 1
