@@ -98,7 +98,10 @@ class RtkSolver:
         mask_rad = math.radians(max(config.elevation_mask_deg, tuning.lowest_mask_deg))
         expected_ecef_m = _expected_ecef_m(start, time_ns)
         geometry = observations.with_atmosphere(expected_ecef_m)
-        differences = self._differencer.of(geometry, slips, corrections, mask_rad, config.fault_detection)
+        # After a long outage the rover may be so far from the expected place that sound signals seem wild.
+        is_near = (time_ns - start.time_ns) / SECOND_NS * tuning.start_sigma_mps < tuning.wild_m
+        screen = config.fault_detection and is_near
+        differences = self._differencer.of(geometry, slips, corrections, mask_rad, screen)
         link = link._replace(baseline_m=differences.baseline_m)
         if differences.baseline_m > tuning.longest_baseline_m:
             return link._replace(refusal=Reason.BASE_FAR(tuning.longest_baseline_m / 1000))

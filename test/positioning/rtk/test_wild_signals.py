@@ -9,7 +9,7 @@ from gnss_ekf_node.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_ekf_node.gnss.ephemeris import KeplerEphemeris
 from gnss_ekf_node.gnss.signals import satellite_name
 
-from .scenes import Scene, lengthened, scene
+from .scenes import Scene, lengthened, lost, scene
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +36,12 @@ def test_three_codes_that_are_a_millisecond_out(made, wild, receiver):
         return lengthened(epoch, code_m=SPEED_OF_LIGHT_MPS / 1000 * np.isin(epoch.satellite, wild))
 
     assert_fixed_without(receiver(made, spoilt).solved(), wild)
+
+
+def test_no_sound_signal_passes_for_wild_after_a_long_outage():
+    run = scene(248).with_rover(lost, 15, 245).solved()
+    assert len(run.solutions) == 18
+    assert not [fault for each in run.solutions for fault in each.faults if abs(fault.size) > 1000]
 
 
 @pytest.mark.parametrize("turn_rad", [0.01, 1.0])
