@@ -34,8 +34,12 @@ def gauss_markov(
 ) -> Transition:
     """Each state of a block decays towards zero for so many time constants, at a steady sigma."""
     states = filter.index(name)
-    decay = np.exp(np.zeros(len(states)) - lifetimes)
-    return Transition(states, decay * filter.mean[states], decay, sigma * np.sqrt(1 - decay * decay))
+    if isinstance(lifetimes, np.ndarray):
+        decay, fresh = np.exp(-lifetimes), np.sqrt(-np.expm1(-2.0 * lifetimes))
+    else:
+        unit = ones(len(states))
+        decay, fresh = math.exp(-lifetimes) * unit, math.sqrt(-math.expm1(-2 * lifetimes)) * unit
+    return Transition(states, decay * filter.mean[states], decay, sigma * fresh)
 
 
 def white_noise(states: np.ndarray, sigma: np.ndarray | float, mean: np.ndarray | float = 0.0) -> Transition:

@@ -12,6 +12,7 @@ from .distributions import chi_square_threshold, normal_threshold
 _INDEPENDENT = 1e-6
 # One whose weight cancels to this share of its terms is explained by states that have no prior.
 _ROUNDING = 1e-14
+_NO_SIZES, _NO_COVARIANCE = np.zeros(0), np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +24,8 @@ class Findings:
     passed: bool = True  # whether the test passes after the corrections
     outliers: list[int] = field(default_factory=list)  # indices of measurements
     jumps: list[int] = field(default_factory=list)  # indices of jump directions
-    sizes: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    size_covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    sizes: np.ndarray = field(default_factory=lambda: _NO_SIZES)
+    size_covariance: np.ndarray = field(default_factory=lambda: _NO_COVARIANCE)
 
     @property
     def ratio(self) -> float:

@@ -19,9 +19,11 @@ Inflation = Callable[[np.ndarray], np.ndarray]
 
 def cauchy(scale: float, negative_scale: float | None = None) -> Inflation:
     """The variance that a residual adds to its own measurement. A second scale treats negative ones apart."""
+    above = np.array(scale, float)  # or numpy would convert it in every iteration
     if negative_scale is None:
-        return lambda residual: (residual / scale) ** 2
-    return lambda residual: np.maximum(residual / scale, residual / -negative_scale) ** 2
+        return lambda residual: (residual / above) ** 2
+    below = np.array(-negative_scale, float)
+    return lambda residual: np.maximum(residual / above, residual / below) ** 2
 
 
 class FullPrediction(NamedTuple):

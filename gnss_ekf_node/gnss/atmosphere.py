@@ -1,13 +1,15 @@
 """Broadcast ionosphere and standard troposphere."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
+from ..arrays import ones
 from .constants import SPEED_OF_LIGHT_MPS
 from .ephemeris import Klobuchar
 from .frames import Site
-from .gps_time import DAY_NS, SECOND_NS
+from .gps_time import DAY_NS
 from .signals import System
 
 # Until coefficients arrive: the model's night-time floor, and a middling afternoon peak that adds 4.5 m
@@ -39,16 +41,25 @@ def klobuchar_delay_m(
         latitude_rad = latitude_rad.clip(-0.416 * math.pi, 0.416 * math.pi)
     longitude_rad = site.longitude_rad + angle_rad * np.sin(azimuth_rad) / np.cos(latitude_rad)
     if model.system == System.BEIDOU:  # its coefficients are fitted to the geographic latitude
-        latitude = abs(latitude_rad) / math.pi
+        latitude_rad = abs(latitude_rad)
     else:
-        latitude = latitude_rad / math.pi + 0.064 * np.cos(longitude_rad - 1.617 * math.pi)
-    (a0, a1, a2, a3), (b0, b1, b2, b3) = model.alpha, model.beta
-    amplitude_s = np.maximum(a0 + latitude * (a1 + latitude * (a2 + latitude * a3)), 0.0)
-    period_s = np.maximum(b0 + latitude * (b1 + latitude * (b2 + latitude * b3)), 72_000.0)
-    local_time_s = (43_200 / math.pi * longitude_rad + time_ns % DAY_NS / SECOND_NS) % 86_400.0
-    x2 = (2 * math.pi * (local_time_s - 50_400.0) / period_s) ** 2
-    daytime_s = amplitude_s * (1.0 + x2 * (x2 / 24.0 - 0.5)) * (x2 < 1.57**2)
-    return SPEED_OF_LIGHT_MPS * (5e-9 + daytime_s) * ionosphere_obliquity(elevation_rad)
+        latitude_rad += 0.064 * math.pi * np.cos(longitude_rad - 1.617 * math.pi)
+    squared = latitude_rad * latitude_rad
+    powers = np.array([ones(len(squared)), latitude_rad, squared, squared * latitude_rad])
+    sums = _polynomials(*model.alpha, *model.beta).dot(powers)
+    amplitude_m, period_days = np.maximum(sums[0], 0.0), np.maximum(sums[1], 72_000 / 86_400)
+    local_time_rad = (longitude_rad + math.tau * (time_ns % DAY_NS / DAY_NS)) % math.tau
+    x2 = ((local_time_rad - math.tau * 50_400 / 86_400) / period_days) ** 2
+    amplitude_m[x2 >= 1.57**2] = 0.0
+    vertical_m = SPEED_OF_LIGHT_MPS * 5e-9 + amplitude_m * (1.0 + x2 * (x2 / 24.0 - 0.5))
+    return vertical_m * ionosphere_obliquity(elevation_rad)
+
+
+@lru_cache(maxsize=8)
+def _polynomials(*alpha_and_beta: float) -> np.ndarray:
+    """The amplitude in metres and the period in days, by powers of the latitude in radians."""
+    units = np.outer([SPEED_OF_LIGHT_MPS, 1 / 86_400], 1 / math.pi ** np.arange(4))
+    return np.array(alpha_and_beta).reshape(2, 4) * units
 
 
 def saastamoinen_zenith_m(site: Site) -> tuple[float, float]:

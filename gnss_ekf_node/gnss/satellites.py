@@ -96,7 +96,7 @@ class SatelliteTable:
         self, satellite: np.ndarray, code: np.ndarray, time_ns: int, pseudorange_m: np.ndarray
     ) -> SatelliteStates:
         """States for signals received at the receiver's `time_ns`, of satellites just found `usable` then."""
-        coefficients = self._coefficients[satellite]
+        coefficients = self._coefficients.take(satellite, 0)
         # The pseudorange holds the receiver's clock bias, so this is GPS time whatever that bias is.
         # The satellite's clock at the window's middle is good to 30 ns here, or 0.1 mm.
         since_middle_s = (time_ns % WINDOW_NS) / SECOND_NS - HALF_WINDOW_S

@@ -40,7 +40,8 @@ class Motion:
         if not (self.model.MOVES and self._tuning.sway_psd_m2ps):
             return motion
         sway = math.sqrt(self._tuning.sway_psd_m2ps * dt_s) * identity(len(motion.states))[:, :3]
-        return motion._replace(noise_root=np.concatenate([motion.noise_root, sway], axis=1))
+        noise_root = np.concatenate([motion.noise_root, sway], axis=1)
+        return Transition(motion.states, motion.mean, motion.jacobian, noise_root, motion.inputs)
 
     def jumps(self, dt_s: float) -> np.ndarray:
         """Directions (n, j) in which a manoeuvre moves the states."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,7 +41,7 @@ _MAX_CN0_DBHZ = 70.0
 _KLOBUCHAR_RANK: dict[int, int] = {System.GPS: 3, System.QZSS: 1, System.BEIDOU: 2}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False, slots=True)
 class Signals:
     """An epoch's signals that have an orbit, each with its satellite's state; in order of `key`."""
 
@@ -49,14 +49,17 @@ class Signals:
     satellites: SatelliteStates
     klobuchar: Klobuchar
     table: SatelliteTable | None = None  # that gave the states
+    _key: np.ndarray | None = field(default=None, init=False)
 
     def __len__(self) -> int:
         return len(self.epoch)
 
-    @cached_property
+    @property
     def key(self) -> np.ndarray:
         """One number for each satellite and code."""
-        return self.epoch.satellite * CODE_COUNT + self.epoch.code
+        if self._key is None:
+            self._key = self.epoch.satellite * CODE_COUNT + self.epoch.code
+        return self._key
 
     @property
     def wavelength_m(self) -> np.ndarray:

@@ -109,7 +109,8 @@ class ReceiverStates:
         return solution_of(step, status, motion or local_motion(self.filter), *self.filter[CLOCK].tolist())
 
     def _geometry(self, observations: Observations) -> tuple[Geometry, list[Fault]]:
-        geometry, wild = observations.with_atmosphere(self.filter[POSITION]), dict[int, Fault]()
+        geometry = observations.with_atmosphere(self.filter[POSITION])
+        wild: dict[int, Fault] = {}
         if self.config.fault_detection:  # before the mask: a wrong orbit can put its satellite below it
             signals = geometry.signals
             residual_m = signals.epoch.pseudorange_m - geometry.range_m + signals.satellites.clock_m
