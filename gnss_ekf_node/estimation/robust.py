@@ -95,7 +95,7 @@ def reweight(
     predicted: np.ndarray | WoodburyPrediction,
     inflation: Inflation,
     iterations: int = 4,
-    head_start: np.ndarray | float = 0.0,
+    head_start: np.ndarray | float | None = None,
 ) -> RobustFit:
     """The iteratively reweighted update, without touching the filter.
 
@@ -104,17 +104,16 @@ def reweight(
     """
     prediction = FullPrediction(predicted) if isinstance(predicted, np.ndarray) else predicted
     _, e, variance = rows
-    added, statistic = head_start, 0.0
+    weighed_variance, statistic = variance if head_start is None else variance + head_start, 0.0
     for iteration in range(iterations - 1):
-        weighed_variance = variance + added
         weighted = prediction.weigh(weighed_variance, e)
         residual = weighed_variance * weighted
         if not iteration:  # the second term is what the head start took out
-            statistic = float(weighted.dot(e + residual * added / variance))
+            statistic = float(weighted.dot(e if head_start is None else e + residual * head_start / variance))
         added = inflation(residual)
+        weighed_variance = variance + added
         if not np.count_nonzero(added > variance):
             break
-    weighed_variance = variance + added
     weight = prediction.weight(weighed_variance)
     residual = weighed_variance * weight.dot(e)
     return RobustFit(rows, rows.variance + inflation(residual), residual, statistic, weight, weighed_variance)

@@ -51,9 +51,8 @@ class Step:
     def note(self, findings: Findings, kind: FaultKind, rows: np.ndarray | None = None) -> None:
         """Record an update's outliers. `rows` gives the signal of each measurement, unless all have one."""
         self.test_ratio = max(self.test_ratio, findings.ratio)
-        if findings.outliers:
-            for outlier, size in findings.outlier_sizes.items():
-                self.blame(kind, outlier if rows is None else rows.item(outlier), size)
+        for place, outlier in enumerate(findings.outliers):
+            self.blame(kind, outlier if rows is None else rows.item(outlier), findings.sizes.item(place))
 
     @property
     def sky(self) -> Sky:

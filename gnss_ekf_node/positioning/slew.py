@@ -31,6 +31,6 @@ class SlewLimiter:
         held_m, site = self._held_enu_m, solution.site
         return amended(
             solution,
-            site=Site.at(site.position_ecef_m - held_m @ site.rot_enu_from_ecef),
+            site=Site.at(site.position_ecef_m - held_m.dot(site.rot_enu_from_ecef)),
             position_covariance_enu_m2=solution.position_covariance_enu_m2 + held_m[:, None] * held_m,
         )

@@ -139,12 +139,15 @@ class Tdcp:
         unbroken = (old_key[match] == key) & np.isfinite(change_m) & ~signals.epoch.lost_lock
         unbroken &= signals.epoch.half_cycle == old_signals.epoch.half_cycle[match]
         revised = unbroken & (signals.satellites.revision != old_signals.satellites.revision[match])
-        if 2 * np.count_nonzero(revised) > np.count_nonzero(unbroken):
+        revisions = np.count_nonzero(revised)
+        if revisions and 2 * revisions > np.count_nonzero(unbroken):
             change_m[revised] += _model_change_m(old.geometry.select(match[revised]), signals)
             unbroken &= np.isfinite(change_m)
-        else:
+        elif revisions:
             unbroken &= ~revised
-        now = indices(unbroken & (signals.klobuchar == old_signals.klobuchar))
+        if signals.klobuchar is not old_signals.klobuchar:
+            unbroken &= signals.klobuchar == old_signals.klobuchar
+        now = indices(unbroken)
         then = match[now]
         direction, old_direction = new.geometry.direction.take(now, 0), old.geometry.direction.take(then, 0)
         innovation_m = change_m[now] + direction.dot(filter[POSITION] - new.geometry.site.position_ecef_m)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...estimation.filter import Filter, Rows
+from ...estimation.filter import Filter, Rows, identity
 from ...estimation.motion import POSITION, VELOCITY
 from ...estimation.robust import FullPrediction
 from ..tuning import Tuning
@@ -32,10 +32,9 @@ class Zupt:
             self._creep, self._creep_weight = np.zeros(6), 0.0
             return False
         motion = np.concatenate([rate_mps, step_m])
-        H = np.zeros((6, len(filter)))
-        H[(0, 1, 2), filter.index(VELOCITY)] = 1.0
-        H[(3, 4, 5), filter.index(POSITION)] = 1.0
-        H[(3, 4, 5), filter.index(PREVIOUS_POSITION)] = -1.0
+        unit = identity(len(filter))
+        H = unit.take(np.concatenate([filter.index(VELOCITY), filter.index(POSITION)]), 0)
+        H[3:] -= unit.take(filter.index(PREVIOUS_POSITION), 0)
         rows = Rows(H, -motion, np.array([tuning.zupt_sigma_mps**2] * 3 + [tuning.zupt_psd_m2ps * dt_s] * 3))
         predicted = filter.predicted_covariance(rows)
         spread, (velocity_mps, step_mps) = predicted.diagonal().tolist(), tuning.zupt_known_mps
@@ -43,13 +42,13 @@ class Zupt:
             return False
         weight = FullPrediction(predicted).weight(rows.variance)
         still_limit, creep_limit = tuning.zupt_chi_squares
-        still = motion @ weight @ motion < still_limit
+        still = motion.dot(weight).dot(motion) < still_limit
         # Too slow to see in one epoch, a creeping robot shows in the sum of many.
         if still or self._creep_weight:
             decay = math.exp(-dt_s / tuning.zupt_memory_s)
             self._creep = decay * self._creep + motion
             self._creep_weight = decay**2 * self._creep_weight + 1
-        if not still or self._creep @ weight @ self._creep > creep_limit * self._creep_weight:
+        if not still or self._creep.dot(weight).dot(self._creep) > creep_limit * self._creep_weight:
             return False
         filter.update(rows)
         return True

@@ -150,7 +150,7 @@ class RobustEstimator:
         states, gross_m, (H, innovation_m, variance_m2) = self.states, self._tuning.gross_m, rows
         centre_m = median(innovation_m[variance_m2.argsort()[: max(3, len(variance_m2) // 2)]])
         innovation_m = innovation_m - centre_m
-        beyond_m: np.ndarray | float = 0.0
+        beyond_m2 = None
         if np.count_nonzero(abs(innovation_m) > gross_m):
             cluster = largest_cluster(innovation_m, gross_m)
             if np.count_nonzero(cluster) > 2 * np.count_nonzero(cluster & (abs(innovation_m) < gross_m)):
@@ -159,14 +159,14 @@ class RobustEstimator:
             innovation_m -= self._clock.follow_bias_jumps(
                 states.group, states.biases.clock_group, innovation_m
             )
-            beyond_m = np.maximum(abs(innovation_m) - gross_m, 0.0)
+            beyond_m2 = np.maximum(abs(innovation_m) - gross_m, 0.0) ** 2
         # The weights are found with the clock set free, so that a clock's misstep is not blamed on the sky.
         fit = reweight(
             Rows(H, innovation_m, variance_m2),
             self._filter.predicted_covariance(rows) + self._tuning.free_clock_m**2,
             self._code_inflation,
             iterations=4 if step.dt_s else 12,
-            head_start=beyond_m**2,
+            head_start=beyond_m2,
         )
         return fit, centre_m
 
@@ -177,7 +177,7 @@ class RobustEstimator:
         self._age_s += step.dt_s
         limiting = is_tracked and speed_mps < tuning.slew_below_mps and self._age_s > tuning.slew_after_s
         if limiting:
-            correction_m = self.states.motion.axes @ (self._filter[POSITION] - before_m)
+            correction_m = self.states.motion.axes.dot(self._filter[POSITION] - before_m)
             correction_m[2] = 0.0
             self._slew.hold(correction_m)
         rate_mps = tuning.slew_mps if limiting else tuning.slew_release_mps

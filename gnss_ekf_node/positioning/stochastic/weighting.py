@@ -25,7 +25,7 @@ class Weighting:
         sine = np.maximum(geometry.sin_elevation, _LOWEST_SINE)
         self._loss_db = np.maximum(reference_dbhz - geometry.signals.epoch.cn0_dbhz, -_MOST_GAIN_DB)
         self._by_elevation = 1 / np.sqrt(sine) if weighting == "both" else 1.0
-        unused = np.isnan(self._loss_db) | (weighting == "elevation")
+        unused = np.ones(len(sine), bool) if weighting == "elevation" else np.isnan(self._loss_db)
         if np.count_nonzero(unused):
             self._loss_db[unused] = 0.0
             self._by_elevation = np.where(unused, 1 / sine, self._by_elevation)
