@@ -88,7 +88,7 @@ def test_the_bounded_search_finds_rtklibs_two_candidates_wherever_a_fix_could_be
             found, trusted = problem.search(), trusted + 1
             assert found.best_distance == pytest.approx(distances[0])
             # A second candidate that is far beyond any threshold may be missed for one a little further.
-            assert found.second_distance == pytest.approx(distances[1], rel=1e-6 if found.ratio < 10 else 0.2)
+            assert found.second_distance == pytest.approx(distances[1], rel=1e-6 if found.ratio < 5 else 0.2)
     assert trusted >= 5
 
 

@@ -30,8 +30,6 @@ from .differences import Differences
 from .pairing import Redundancy
 from .tuning import RtkTuning
 
-_NOT_WHOLE_CYCLES = 0.15
-
 
 class CarrierNoise:
     """What has been learnt of the two receivers and the air between. It outlives a filter."""
@@ -232,6 +230,9 @@ class Carriers:
             rescaled(own, misfits, gain, (1.0, tuning.largest_own_scale)) - 1.0
         )
         noise.multipath.learn(multipath.misfit(noise.multipath.scale, tuning.multipath_prior), dt_s)
+        if not len(self.ambiguities.held_keys):  # floats hide it, but what scatters a carrier also bends it
+            least = tuning.multipath_by_white * noise.white.scale
+            noise.multipath.raise_by(max(1.0, least / noise.multipath.scale))
         if len(self._atmosphere.ionosphere.table):
             noise.ionosphere.learn(
                 self._atmosphere.ionosphere.misfit(noise.ionosphere.scale, tuning.ionosphere_prior), dt_s
@@ -263,7 +264,7 @@ class Carriers:
             satellite = differences.geometry.signals.epoch.satellite[tracked]
             suspect = suspect & ~among(satellite, satellite[found[is_slip]])
             gone[found[is_slip]] = True
-            dissenting[found[is_slip & (abs(cycles - cycles.round()) > _NOT_WHOLE_CYCLES)]] = True
+            dissenting[found[is_slip & (abs(cycles - cycles.round()) > tuning.off_integer_cycles)]] = True
         # If so many held carriers are off by what is no whole cycle, it is likelier that the fix is wrong.
         fewest, share = tuning.dissent
         if np.count_nonzero(dissenting & held) >= max(fewest, share * np.count_nonzero(held)):

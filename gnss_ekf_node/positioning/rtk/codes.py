@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ...arrays import distinct, indices, median
+from ...arrays import count_distinct, distinct, indices, median
 from ...config.parameters import Config
 from ...estimation.filter import Filter, Rows, Transition
 from ...estimation.motion import POSITION
@@ -30,7 +30,6 @@ from .pairing import group_of
 from .tuning import RtkTuning
 
 _CHANNEL_BIAS, _NLOS = "code_channel_bias", "nlos_bias"
-_LEAST_REDUNDANCY = 0.2  # a residual that the others check less than this says little of the noise
 
 
 class Codes:
@@ -74,6 +73,11 @@ class Codes:
     ) -> None:
         """`factor` is each difference's noise against that of one clear signal."""
         filter, tuning, tracked = self._filter, self._tuning, differences.arc > 0
+        if (
+            not self._age_s
+            and count_distinct(differences.geometry.signals.epoch.satellite) <= FEWEST_RESIDUALS
+        ):
+            self.factors[1].raise_by(tuning.unchecked_code_scale)
         untracked_scale, scale = (each.scale for each in self.factors)
         sigma_m = config.pseudorange_sigma_m * tuning.code_share * factor
         sigma_m *= np.where(tracked, scale, max(scale, untracked_scale))
@@ -122,7 +126,7 @@ class Codes:
     def _learn(
         self, residual_sigmas: np.ndarray, redundancy: np.ndarray, tracked: np.ndarray, dt_s: float
     ) -> None:
-        checked = redundancy > _LEAST_REDUNDANCY
+        checked = redundancy > self._tuning.least_redundancy
         for factor, kind in zip(self.factors, (~tracked, tracked), strict=True):
             if len(rows := indices(kind & checked)) >= FEWEST_RESIDUALS:
                 misfit = median_misfit(residual_sigmas[rows] / np.sqrt(redundancy[rows]))

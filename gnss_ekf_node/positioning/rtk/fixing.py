@@ -56,6 +56,9 @@ class Fixer:
         if not was_fixed:
             self.ratio = result.ratio
         if fix is None:
+            # No integers fit better than the best, so what these show of the multipath holds without a fix.
+            if result.gains[0] > 1 and Redundancy.of(floats.key).is_ample:
+                carriers.cover(differences, (result.gains[0] ** self._tuning.unfixed_evidence, 1.0))
             self._pause(time_ns)
             if was_fixed and self._is_refuted(len(held_key), len(rows), result.misfit, time_ns):
                 carriers.release()

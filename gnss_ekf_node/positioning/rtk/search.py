@@ -18,8 +18,6 @@ from .tuning import RtkTuning
 
 _LARGEST_RATIO = 999.9
 _FEWEST_FOR_CHANNEL_BIAS = 4  # a pivot, one to give the slope, and two to check it
-# Factors on the sigmas of multipath and ionosphere that a candidate may ask for.
-_GAINS = list(product((1.0, 1.7, 3.0), (1.0, 2.0, 4.0, 8.0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,10 +134,11 @@ class PartialSearch:
         return self._without_each(subset, least_ratio) or result
 
     def _without_obstacles(self, subset: _Subset, least_ratio: float, was_fixed: bool) -> Result:
-        result = Result()
+        # Of many ambiguities, some few always suit a wrong position.
+        result, fewest = Result(), 0 if was_fixed else self._tuning.least_share * len(subset)
         choices = 1  # sets that could have been left out as misfits: the best of many may fit by chance
         for _ in range(self._tuning.most_problems):
-            if (problem := self._problem(subset)) is None:
+            if len(subset) < fewest or (problem := self._problem(subset)) is None:
                 break
             found = problem.search(subset.aliases)
             if result.ratio is None:
@@ -214,15 +213,16 @@ class PartialSearch:
         """Variance components by maximum likelihood. The true integers can only lie further off than the
         best, so these are lower bounds."""
         if found.best_distance < self._tuning.gain_evidence:
-            return _GAINS[0]
-        residual, excess = subset.mean - found.best, np.array(_GAINS) ** 2 - 1
+            return 1.0, 1.0
+        gains = list(product(self._tuning.multipath_gains, self._tuning.ionosphere_gains))
+        residual, excess = subset.mean - found.best, np.array(gains) ** 2 - 1
         parts = np.array([subset.project(subset.floats.multipath), subset.project(subset.floats.ionosphere)])
         covariances = subset.covariance + np.tensordot(excess, parts, 1)
         weighted = np.linalg.solve(
             covariances, np.broadcast_to(residual[:, None], (len(excess), len(residual), 1))
         )
         cost = weighted[:, :, 0] @ residual + np.linalg.slogdet(covariances)[1]
-        return _GAINS[int((cost + self._tuning.gain_evidence * (excess > 0).sum(axis=1)).argmin())]
+        return gains[int((cost + self._tuning.gain_evidence * (excess > 0).sum(axis=1)).argmin())]
 
     def _withstands_ionosphere(self, subset: _Subset, problem: IntegerProblem, found: Candidates) -> bool:
         """A cycle on each band passes for less ionosphere, so a fix must also win under more of it."""

@@ -10,6 +10,8 @@ Pair = tuple[float, float]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RtkTuning(Tuning):
+    """The docs' table of constants is made from these fields."""
+
     # fmt: off
     lowest_mask_deg: float = tuned(
         10.0, "deg", PHYSICS, "below, multipath and the atmosphere are of the size of a wavelength")
@@ -29,8 +31,10 @@ class RtkTuning(Tuning):
         0.3, "", RTK_FIT, "share of pseudorange_sigma_m that does not cancel against a base")
     code_decade_db: float = tuned(24.0, "dB", CITY_FIT, "fall of C/N0 that makes a code 10 times worse")
     code_scales: Pair = tuned((0.4, 30.0), "", CHOSEN, "limits of the learnt factor on its σ")
+    unchecked_code_scale: float = tuned(4.0, "", RTK_FIT, "its start, if too few satellites check it")
     code_memory_s: float = tuned(10.0, "s", RTK_FIT, "memory of that factor")
     code_settling_s: float = tuned(60.0, "s", CHOSEN, "for so long, a rise of it inflates the position too")
+    least_redundancy: float = tuned(0.2, "", CHOSEN, "a residual with less says little of the noise")
     code_tail_gain: float = tuned(2.2, "", RTK_FIT, "variance over that of a Gaussian with the same median")
     code_irls_scales: Pair = tuned(
         (1.0, 3.0), "", CITY_FIT, "k of the IRLS, for a late and for an early code")
@@ -54,6 +58,7 @@ class RtkTuning(Tuning):
     white_prior: float = tuned(3.0, "", CHOSEN, "redundancy at which an epoch counts for half in learning it")
     multipath_m: float = tuned(0.003, "m", RTK_FIT, "lasting error of one clear carrier, until it is learnt")
     multipath_scales: Pair = tuned((0.6, 10.0), "", RTK_FIT, "limits of the learnt factor on it")
+    multipath_by_white: float = tuned(0.6, "", RTK_FIT, "while float, its least share of the white one")
     multipath_time_s: float = tuned(300.0, "s", RTK_FIT, "its correlation time")
     multipath_window_s: float = tuned(60.0, "s", CHOSEN, "window over which its size is measured")
     multipath_prior: float = tuned(0.5, "", CHOSEN, "observed variances at which the data count for half")
@@ -108,8 +113,13 @@ class RtkTuning(Tuning):
     misfit_risk: float = tuned(1e-3, "", CHOSEN, "false alarms of the integers' chi-square test")
     misfit_sigmas: float = tuned(3.0, "σ", CHOSEN, "an ambiguity this far from its integer is left out")
     most_misfit_share: float = tuned(0.2, "", CHOSEN, "but no more than this share at a time")
+    least_share: float = tuned(0.6, "", RTK_FIT, "a first fix keeps this share of those searched")
     most_disputed: int = tuned(
         2, "", CHOSEN, "if the two best sets differ in so few satellites, those are left out")
+    multipath_gains: tuple[float, ...] = tuned(
+        (1.0, 1.7, 3.0), "", CHOSEN, "factors on its σ that a first fix may ask for")
+    ionosphere_gains: tuple[float, ...] = tuned((1.0, 2.0, 4.0, 8.0), "", CHOSEN, "and on the ionosphere's")
+    unfixed_evidence: float = tuned(0.5, "", RTK_FIT, "power of the first that a failed search applies")
     gain_evidence: float = tuned(
         6.0, "", CHOSEN, "twice the log-likelihood that more multipath or ionosphere must gain")
     doubted_ionosphere: tuple[float, ...] = tuned(
@@ -117,8 +127,9 @@ class RtkTuning(Tuning):
     confirming_s: float = tuned(1.95, "s", RTK_FIT, "few integers must come out the same for this long")
     retry_s: Pair = tuned((0.95, 4.95), "s", CHOSEN, "shortest and longest pause after a search that failed")
     patient_searches: int = tuned(20, "", CHOSEN, "the pause grows after so many failures")
+    off_integer_cycles: float = tuned(0.15, "cycles", CHOSEN, "a slip this far from an integer dissents")
     dissent: Pair = tuned(
-        (3, 1 / 3), "", RTK_FIT, "all are released if so many, and this share, are off by no whole cycle")
+        (3, 1 / 3), "", RTK_FIT, "all integers are released if so many, and this share, dissent")
     refuting_misfit: float = tuned(
         4.0, "", RTK_FIT, "few integers are released if the other ambiguities misfit so")
     refuting_s: float = tuned(10.0, "s", RTK_FIT, "for this long")
