@@ -33,17 +33,16 @@ ROUNDS = 3
 
 
 def epoch_times_ms(recording: str) -> list[float]:
-    """The navigator's CPU time for each epoch, with the base's records before it."""
+    """The navigator's CPU time for each of the rover's epochs, in which it also works on the base's."""
     logging.disable(logging.WARNING)
-    import gnss_ekf_node.positioning.rtk.solver  # noqa: F401 (the import is no part of an epoch)
-
     records, navigator = rtk_records(recording), Navigator(Config(base_ecef=about(recording)["base_ecef"]))
-    ends_s = [time.process_time()]
+    times_ms = []
     for record in records:
+        start_s = time.process_time()
         navigator.step(record)
         if isinstance(record, Epoch):
-            ends_s.append(time.process_time())
-    return (1e3 * np.diff(ends_s)).tolist()
+            times_ms.append(1e3 * (time.process_time() - start_s))
+    return times_ms
 
 
 def row(recording: str) -> list[str]:

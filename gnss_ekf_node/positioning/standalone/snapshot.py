@@ -69,8 +69,8 @@ def _samples(count: int) -> np.ndarray:
     """Sets of four rows, (k, 4). They are seeded, so that a run can be repeated."""
     if math.comb(count, _UNKNOWNS) <= _SAMPLES:
         return np.array(list(combinations(range(count), _UNKNOWNS)))
-    source = random.Random(0)
-    return np.array([source.sample(range(count), _UNKNOWNS) for _ in range(_SAMPLES)])
+    lots = np.frombuffer(random.Random(0).randbytes(4 * _SAMPLES * count), "<u4")
+    return lots.reshape(_SAMPLES, count).argsort(axis=1)[:, :_UNKNOWNS]
 
 
 def _bancroft(sets_m: np.ndarray) -> np.ndarray:
