@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from gnss_ekf_node.ros.replay.player import Player
 
 RATES_HZ = {"standalone": 20, "RTK": 10}
-SIGNALS = 100
 WARM_UP_S = 2
 PATIENCE_S = 30
 FIX, GBAS_FIX = 0, 2
@@ -51,7 +50,9 @@ class Result(NamedTuple):
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.node", description=__doc__)
     parser.add_argument("--seconds", type=int, default=40, help="for each row (default: %(default)s)")
-    seconds = parser.parse_args().seconds
+    parser.add_argument("--signals", type=int, default=100, help="in an epoch (default: %(default)s)")
+    arguments = parser.parse_args()
+    seconds, signals = arguments.seconds, arguments.signals
     if not has_ros() or sys.platform != "linux":
         skip("it needs Linux" if has_ros() else NO_ROS)
     from test.ros import stand_ins
@@ -64,7 +65,7 @@ def main() -> None:
     rows = [["", "median, ms", "99 %, ms", "worst, ms", "epochs lost", "% of a core", "x echo", "peak MB"]]
     for mode, rate_hz in RATES_HZ.items():
         drive = simulate(
-            0, seconds + WARM_UP_S, rate_hz, systems="GRECJ", bands=3, signals=SIGNALS, faults=False
+            0, seconds + WARM_UP_S, rate_hz, systems="GRECJ", bands=3, signals=signals, faults=False
         )
         feed = Feed(rate_hz, *_driver_messages(drive), _corrections(drive) if mode == "RTK" else [])
         echo = _measure(
@@ -79,7 +80,7 @@ def main() -> None:
             times = [f"{each:.2f}" for each in np.percentile(result.latencies_ms, [50, 99, 100])]
             load = [f"{result.load_pct:.1f}", f"{result.load_pct / echo.load_pct:.1f}"]
             rows.append([f"{label}, {rate_hz} Hz", *times, str(result.lost), *load, f"{result.peak_mb:.0f}"])
-    print(f"{seconds} s of {SIGNALS} signals, from ublox_dgnss")
+    print(f"{seconds} s of {signals} signals, from ublox_dgnss")
     print_table(rows)
 
 
