@@ -199,7 +199,9 @@ class PartialSearch:
         self, subset: _Subset, problem: IntegerProblem, found: Candidates, choices: int
     ) -> bool:
         """What a first fix must pass as well, since no held integer checks it."""
-        is_unlikely = choices * problem.chance(found.best_distance) <= self._tuning.largest_chance
+        fewest, stricter = self._tuning.weak_problem  # it lingers near the limit, and is tried at every epoch
+        limit = self._tuning.largest_chance if len(subset) >= fewest else stricter
+        is_unlikely = choices * problem.chance(found.best_distance) <= limit
         return is_unlikely and self._withstands_ionosphere(subset, problem, found)
 
     def _roundable(self, subset: _Subset) -> _Subset:

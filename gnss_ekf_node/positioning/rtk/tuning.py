@@ -109,6 +109,7 @@ class RtkTuning(Tuning):
     least_margin: float = tuned(
         16.0, "", CHOSEN, "twice the log-likelihood by which the best integers must lead")
     largest_chance: float = tuned(1e-3, "", CHOSEN, "that floats which are not whole would fit as well")
+    weak_problem: Pair = tuned((10, 2e-4), "", RTK_FIT, "with fewer integers than this, that chance at most")
     hopeless_rate: float = tuned(0.5, "", CHOSEN, "leaving some out will not mend a lower one")
     misfit_risk: float = tuned(1e-3, "", CHOSEN, "false alarms of the integers' chi-square test")
     misfit_sigmas: float = tuned(3.0, "σ", CHOSEN, "an ambiguity this far from its integer is left out")

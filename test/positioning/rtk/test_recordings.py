@@ -80,6 +80,7 @@ def test_most_epochs_are_fixed_none_wrongly_and_the_ellipse_holds(data, name, le
         ("rosalia-forest-pair", Variation(555, 1, "GRE", 3, 0, 4), 0),  # a float that overrates itself
         ("rosalia-forest-pair", Variation(544, 1, "REC", 3, 5, 1), 0.9),  # wrong integers fit as well later
         ("rosalia-forest-pair", Variation(89, 1, "C", 1, 5, 0), 0),
+        ("rosalia-forest-pair", Variation(173, 1, "C", 1, 2, 0), 0),
         ("capo-tibb-28km", Variation(0, 5, "GRECJ", 3, 0, 0), 0.4),  # a quiet ionosphere
     ],
 )
