@@ -14,6 +14,7 @@ import numpy as np
 
 from gnss_ekf_node import Config, Navigator
 from gnss_ekf_node.cli.report.reference import read_reference
+from gnss_ekf_node.gnss.constants import BETWEEN_BANDS_HZ
 from gnss_ekf_node.gnss.epoch import Epoch
 from gnss_ekf_node.gnss.gps_time import SECOND_NS
 from gnss_ekf_node.gnss.records import FromBase, Record
@@ -32,7 +33,6 @@ RECORDINGS = [
 EPOCHS = 120
 WRONG_FIX_M = 0.2
 CHI_SQUARE_95_2D = 5.991
-UPPER_BANDS_HZ = 1.5e9
 
 
 class Variation(NamedTuple):
@@ -74,7 +74,7 @@ def variations(recording: str, count: int, seed: int) -> Iterator[Variation]:
 
 
 def on_bands(epoch: Epoch, bands: int) -> Epoch:
-    upper = epoch.frequency_hz > UPPER_BANDS_HZ
+    upper = epoch.frequency_hz > BETWEEN_BANDS_HZ
     if bands != 2:
         return epoch.select(upper) if bands == 1 else epoch
     system, band = epoch.satellite // SATELLITES_PER_SYSTEM, epoch.code // CODES_PER_BAND

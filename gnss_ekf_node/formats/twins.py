@@ -41,13 +41,13 @@ class Twins:
             return epoch
         if self._is_base:
             self._compare()
-        fills = self._agreements >= _AGREEMENTS
-        passed = self._filling(rank, epoch, before, self.taken) if fills else self._one(rank, epoch, before)
+        choose = self._filling if self._agreements >= _AGREEMENTS else self._one
+        passed = choose(rank, epoch, before, self.taken)
         if passed is not None:
             self.taken = rank, passed
         return passed
 
-    def _one(self, rank: int, epoch: Epoch, before: Epoch | None) -> Epoch | None:
+    def _one(self, rank: int, epoch: Epoch, before: Epoch | None, taken: tuple[int, Epoch]) -> Epoch | None:
         if before is None and rank < self._kept:
             self._kept = rank
         for other, latest in self._offered.items():
@@ -55,9 +55,9 @@ class Twins:
             if leads and _apart_ns(epoch, latest) < _FALLBACK_AFTER_NS:
                 return None
         self._kept = rank
-        if self.taken is None or rank == self.taken[0]:
+        if rank == taken[0]:
             return epoch
-        if abs(epoch.time_ns - self.taken[1].time_ns) < _SAME_INSTANT_NS:
+        if abs(epoch.time_ns - taken[1].time_ns) < _SAME_INSTANT_NS:
             return None
         # Its phases may have other ambiguities, and the slips that it flagged meanwhile were not passed on.
         return replace(epoch, lost_lock=epoch.lost_lock | np.isfinite(epoch.phase_cycles))

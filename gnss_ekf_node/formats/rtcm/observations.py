@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...gnss.constants import SPEED_OF_LIGHT_MPS
+from ...gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 from ...gnss.signals import (
     CODE_COUNT,
     SATELLITE_COUNT,
@@ -17,7 +17,6 @@ from ...gnss.signals import (
 from ..lock import signal_keys
 from .bits import BitReader, FieldGrid, unless_invalid
 
-_LIGHT_MS_M = SPEED_OF_LIGHT_MPS / 1000
 _CHANNEL_OFFSET = 7
 _LAST_CHANNEL = 6
 
@@ -99,6 +98,10 @@ _MAX_CELLS = 64
 _NO_RANGE = 255
 
 
+def _resolution(level: int) -> _Resolution:
+    return _EXTENDED if level >= 6 else _STANDARD
+
+
 class _MsmLayout(NamedTuple):
     """Where an MSM's fields lie. Its masks settle that, and they seldom change."""
 
@@ -109,7 +112,7 @@ class _MsmLayout(NamedTuple):
 
 # The fields of _MsmLayout: four for each satellite, and six for each cell.
 _WHOLE, _EXTRA, _FRACTION, _ROUGH_RATE, _RANGE, _PHASE, _LOCK, _HALF_CYCLE, _CN0, _FINE_RATE = range(10)
-_TO_METRES = np.array([[_LIGHT_MS_M], [_LIGHT_MS_M], [1.0], [1.0], [1.0], [1.0]])
+_TO_METRES = np.array([[MILLISECOND_M], [MILLISECOND_M], [1.0], [1.0], [1.0], [1.0]])
 
 
 @lru_cache(maxsize=64)
@@ -119,7 +122,7 @@ def _msm_layout(system: System, level: int, satellites: int, signals: int, cells
     row, column = np.divmod(_set_bits(cells, count), max(len(codes), 1))
     satellite = SATELLITES_PER_SYSTEM * system + numbers[row] % SATELLITES_PER_SYSTEM
     is_used = (numbers[row] < SATELLITES_PER_SYSTEM) & (codes[column] >= 0)
-    has_rates, unit = level in (5, 7), _EXTENDED if level >= 6 else _STANDARD
+    has_rates, unit = level in (5, 7), _resolution(level)
     widths = np.array([8, 4 * has_rates, 10, -14 * has_rates, *unit.widths, -15 * has_rates])[:, None]
     is_satellites = np.arange(len(widths))[:, None] < _RANGE
     sizes = abs(widths) * np.where(is_satellites, len(numbers), len(row))
@@ -139,7 +142,7 @@ def _set_bits(mask: int, width: int) -> np.ndarray:
 @cache
 def _msm_scales(level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The table's rows as sums of the fields, which fields each takes, and each field's mark for no value."""
-    unit, weights = _EXTENDED if level >= 6 else _STANDARD, np.zeros((6, 10))
+    unit, weights = _resolution(level), np.zeros((6, 10))
     weights[PSEUDORANGE, [_WHOLE, _FRACTION, _RANGE]] = 1.0, 2.0**-10, unit.pseudorange_ms
     weights[PHASE_RANGE, [_WHOLE, _FRACTION, _PHASE]] = 1.0, 2.0**-10, unit.phase_ms
     weights[RANGE_RATE, [_ROUGH_RATE, _FINE_RATE]] = 1.0, 1e-4
@@ -164,7 +167,7 @@ def decode_msm(reader: BitReader, system: System, level: int, channels: GlonassC
     weights, takes, invalid = _msm_scales(level)
     table = weights.dot(fields) * _TO_METRES
     table[takes.dot(fields == invalid)] = np.nan
-    table[LOCK] = (_EXTENDED if level >= 6 else _STANDARD).lock_s[fields[_LOCK]]
+    table[LOCK] = _resolution(level).lock_s[fields[_LOCK]]
     return SignalRows(layout.key, table)
 
 
@@ -177,7 +180,7 @@ _LEGACY_L2_CODES = {
     System.GPS: np.array([parse_code(name) for name in ("2X", "2P", "2D", "2W")]),
     System.GLONASS: np.array([parse_code("2C"), parse_code("2P"), -1, -1]),
 }
-_LEGACY_MODULUS_M = {System.GPS: _LIGHT_MS_M, System.GLONASS: 2 * _LIGHT_MS_M}
+_LEGACY_MODULUS_M = {System.GPS: MILLISECOND_M, System.GLONASS: 2 * MILLISECOND_M}
 _LAST_LEGACY_NUMBER = 32  # SBAS satellites come from 40 on
 _ROLLOVER_CYCLES = 1500
 

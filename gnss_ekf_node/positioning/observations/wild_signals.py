@@ -6,7 +6,7 @@ wrong code, since it gives the time of transmission: a millisecond moves the ran
 
 import numpy as np
 
-from ...arrays import count_distinct, indices, median
+from ...arrays import count_distinct, indices, largest_cluster, median
 from ...gnss.signals import code_name, satellite_name
 from ..solution import Fault, FaultKind
 from ..tuning import Tuning
@@ -27,13 +27,12 @@ def wild_signals(
         return {}
     if rows is not None:
         signals = signals.select(rows)
-    epoch, near = signals.epoch, abs(residual_m[:, None] - residual_m) < tuning.wild_m
-    agrees = near[near.sum(axis=1).argmax()]
+    epoch, agrees = signals.epoch, largest_cluster(residual_m, tuning.wild_m)
     if count_distinct(epoch.satellite[agrees]) < _FEWEST_AGREEING:
         return {}
     # A group that is off as one has a bias in the receiver, which its state follows.
     group = bias_group(signals)
-    same = group[:, None] == group
+    same, near = group[:, None] == group, abs(residual_m[:, None] - residual_m) < tuning.wild_m
     kept = agrees | ((near & same).sum(axis=1) >= np.maximum(2, tuning.alike_share * same.sum(axis=1)))
     size_m = residual_m - median(residual_m[agrees])
     return {

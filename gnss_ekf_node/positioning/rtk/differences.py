@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...arrays import indices, median
+from ...arrays import among, indices, median
 from ...config.parameters import Config
 from ...gnss.atmosphere import ionosphere_obliquity, saastamoinen_zenith_m
 from ...gnss.epoch import frequency_channel
@@ -161,7 +161,7 @@ class Differencer:
         layout = self._layout
         visible = (rover.elevation_rad[pairs.rows] >= mask_rad) & (base.elevation_rad[pairs.base_rows] > 0)
         if wild_rows:
-            visible &= ~np.isin(pairs.rows, wild_rows)
+            visible &= ~among(pairs.rows, np.array(wild_rows))
         if layout is None or layout.pairs is not pairs or layout.visible != visible.tobytes():
             rows, base_rows, key = (column[visible] for column in pairs)
             signals = rover.signals
