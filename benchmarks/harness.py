@@ -65,11 +65,12 @@ def about(recording: str) -> dict[str, Any]:
 
 
 @cache
-def rtk_records(recording: str) -> list[Record]:
+def records_of(recording: str, with_base: bool = False) -> list[Record]:
     description, folder = about(recording), DATA / recording
     paths = [folder / name for name in (description["rover"], *description["nav"])]
     day = date.fromisoformat(description["date"]) if description.get("needs_date") else None
-    return list(read(*paths, base=[folder / description["base"]], date=day, preload=not description["nav"]))
+    base = [folder / description["base"]] if with_base else []
+    return list(read(*paths, base=base, date=day, preload=not description["nav"]))
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import numpy as np
 from gnss_ekf_node import Config, Navigator
 from gnss_ekf_node.gnss.epoch import Epoch
 
-from .harness import about, print_rows, require, rtk_records
+from .harness import about, print_rows, records_of, require
 from .peer import race_with_rtklib
 
 RECORDINGS = [
@@ -35,7 +35,10 @@ ROUNDS = 3
 def epoch_times_ms(recording: str) -> list[float]:
     """The navigator's CPU time for each of the rover's epochs, in which it also works on the base's."""
     logging.disable(logging.WARNING)
-    records, navigator = rtk_records(recording), Navigator(Config(base_ecef=about(recording)["base_ecef"]))
+    records, navigator = (
+        records_of(recording, with_base=True),
+        Navigator(Config(base_ecef=about(recording)["base_ecef"])),
+    )
     times_ms = []
     for record in records:
         start_s = time.process_time()

@@ -22,7 +22,7 @@ from gnss_ekf_node.gnss.signals import CODES_PER_BAND, SATELLITES_PER_SYSTEM, SY
 from gnss_ekf_node.positioning.rtk.tuning import RtkTuning
 from gnss_ekf_node.positioning.solution import Solution
 
-from .harness import DATA, about, print_table, rtk_records
+from .harness import DATA, about, print_table, records_of
 
 # Kowloon Tong is left out: its reference is of a point 0.9 m from the antenna.
 RECORDINGS = [
@@ -54,7 +54,7 @@ class Tally(NamedTuple):
 
 def variations(recording: str, count: int, seed: int) -> Iterator[Variation]:
     random = np.random.default_rng([seed, zlib.crc32(recording.encode())])
-    epochs = [each for each in rtk_records(recording) if isinstance(each, Epoch)]
+    epochs = [each for each in records_of(recording, with_base=True) if isinstance(each, Epoch)]
     system, satellites = np.unique(
         np.unique(epochs[len(epochs) // 2].satellite) // SATELLITES_PER_SYSTEM, return_counts=True
     )
@@ -85,7 +85,7 @@ def on_bands(epoch: Epoch, bands: int) -> Epoch:
 
 def varied(recording: str, variation: Variation) -> Iterator[Record]:
     count, base_ns, waiting = -variation.start - 1, 0, deque[Epoch]()
-    for record in rtk_records(recording):
+    for record in records_of(recording, with_base=True):
         if isinstance(record, FromBase) and isinstance(record.record, Epoch):
             if (
                 record.record.time_ns - base_ns > (variation.base_interval_s - 0.1) * SECOND_NS

@@ -2,21 +2,18 @@
 
 import logging
 from dataclasses import replace
-from datetime import date
-from functools import cache
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gnss_ekf_node import Config, Navigator, read
+from gnss_ekf_node import Config, Navigator
 from gnss_ekf_node.cli.report.reference import read_reference
 from gnss_ekf_node.config.parameters import PARAMETERS
 from gnss_ekf_node.gnss.epoch import Epoch
-from gnss_ekf_node.gnss.records import Record
 from gnss_ekf_node.positioning.standalone.tuning import StandaloneTuning
 
-from .harness import DATA, about, print_table
+from .harness import DATA, about, print_table, records_of
 
 CITY = [
     "hk-tst-2021", "hk-whampoa-2021", "hk-klt-rtk", "berlin-potsdamer-2016", "beijing-street",
@@ -54,14 +51,6 @@ WITHOUT: dict[str, dict[str, Any]] = {
 }
 
 
-@cache
-def records(recording: str) -> list[Record]:
-    description = about(recording)
-    paths = [DATA / recording / name for name in (description["rover"], *description["nav"])]
-    day = date.fromisoformat(description["date"]) if description.get("needs_date") else None
-    return list(read(*paths, date=day, preload=not description["nav"]))
-
-
 class Figures(NamedTuple):
     """Horizontal, but for the height. The metres are 95th percentiles."""
 
@@ -75,7 +64,7 @@ class Figures(NamedTuple):
 def figures(recording: str, config: Config, tuning: StandaloneTuning, loss_db: float = 0.0) -> Figures:
     weakened = (
         replace(each, cn0_dbhz=each.cn0_dbhz - loss_db) if isinstance(each, Epoch) else each
-        for each in records(recording)
+        for each in records_of(recording)
     )
     solutions = list(Navigator(config, _standalone=tuning).run(weakened))
     reference = read_reference(DATA / recording / about(recording)["truth"])
